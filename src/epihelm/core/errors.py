@@ -1,0 +1,36 @@
+"""The one error that bad input raises, and helpers that word it."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the fix.
+
+    `fields` maps each offending field, as a dotted path, to its own message.
+    """
+
+    def __init__(self, message: str, fields: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.fields = dict(fields or {})
+
+    @classmethod
+    def in_fields(cls, fields: Mapping[str, str]) -> "InputError":
+        """An error with one line for each offending field."""
+        return cls("\n".join(f"{name}: {text}" if name else text for name, text in fields.items()), fields)
+
+    def under(self, prefix: str) -> "InputError":
+        """The same error, for fields that sit inside the table `prefix`."""
+        fields = self.fields or {"": str(self)}
+        return self.in_fields({f"{prefix}.{name}".strip("."): text for name, text in fields.items()})
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence offering the choice nearest to a misspelt word, or else all the choices."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if not by_lower:
+        return "There are none."
+    nearest = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower[nearest[0]]}'?"
+    return f"Choose from: {', '.join(by_lower.values())}."

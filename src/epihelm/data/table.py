@@ -1,0 +1,200 @@
+"""The one reader for tables: CSV as any program saves it, .xlsx, or a DataFrame."""
+
+import difflib
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from epihelm.core.errors import InputError, suggest
+from epihelm.data.dates import parse_dates
+from epihelm.data.decoding import decode, read_bytes
+from epihelm.data.delimited import split_text
+from epihelm.data.grid import CellError, Grid, check_row_count, normalise, trim
+from epihelm.data.numbers import decimal_marks, parse_numbers
+from epihelm.data.workbook import cell_text, is_workbook, split_workbook
+
+_SHOWN = 40  # the most characters of a value, or names of columns, that a message shows
+
+
+class Table:
+    """Named columns, each parsed when asked for, and the place of every row in its source."""
+
+    def __init__(
+        self,
+        name: str,
+        cells: Mapping[str, Callable[[], pa.Array]],
+        lines: NDArray[np.int64],
+        *,
+        expected: Collection[str],
+        line_word: str,
+        default_mark: str | None,
+    ) -> None:
+        if not len(lines):
+            raise InputError(f"{name} has no rows of data under a header.")
+        self.name = name
+        self.columns = tuple(cells)
+        self._cells = cells
+        self._lines = lines
+        self._expected = {normalise(column) for column in expected}
+        self._line_word = line_word
+        self._default_mark = default_mark
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def where(self, row: int) -> str:
+        """The place of a row, counted from 0, in the file as saved: 'file.csv, line 17'."""
+        return f"{self.name}, {self._line_word} {self._lines[row]}"
+
+    def require(self, *columns: str) -> None:
+        """Refuse a table that lacks any of these columns."""
+        for column in columns:
+            if column not in self.columns:
+                near = self.lookalike(column)
+                found = ", ".join(map(_shorten, self.columns[:_SHOWN]))
+                hint = f"{suggest(near, [near])} Rename it." if near else f"Its columns are: {found}."
+                raise InputError(f"{self.name} has no column '{column}'. {hint}")
+
+    def lookalike(self, column: str) -> str | None:
+        """A column with no other use whose name may be a misspelling of this one."""
+        spare = [name for name in self.columns if name not in self._expected]
+        return next(iter(difflib.get_close_matches(column, spare, n=1, cutoff=0.75)), None)
+
+    def text(self, column: str) -> NDArray[np.object_]:
+        """Trimmed strings, '' where empty."""
+        return np.array(self._strings(column), dtype=object)
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        """Finite numbers, NaN where empty."""
+        self.require(column)
+        try:
+            return parse_numbers(self._cells[column](), self._usual_mark)
+        except CellError as error:
+            raise self.error(error.row, column, str(error)) from None
+
+    def dates(self, column: str) -> NDArray[np.datetime64]:
+        """Calendar days, NaT where empty."""
+        try:
+            return parse_dates(self._strings(column))
+        except CellError as error:
+            raise self.error(error.row, column, str(error)) from None
+
+    def error(self, row: int, column: str, reason: str) -> InputError:
+        """An error that names a cell's line, column and value, followed by `reason`."""
+        value = _shorten(self._strings(column)[row].as_py())
+        return InputError(f"{self.where(row)}: {column} '{value}' {reason}")
+
+    def refuse(self, faulty: NDArray[np.bool_], column: str, reason: str) -> None:
+        """Raise `error` for the first faulty row, if there is one."""
+        if faulty.any():
+            raise self.error(int(faulty.argmax()), column, reason)
+
+    def _strings(self, column: str) -> pa.Array:
+        self.require(column)
+        return pc.cast(self._cells[column](), pa.string()).fill_null("")
+
+    def _usual_mark(self) -> str | None:
+        columns = (self._cells[name]() for name in self.columns if name in self._expected)
+        marks = {mark for cells in columns if pa.types.is_string(cells.type) for mark in decimal_marks(cells)}
+        if not marks:
+            return self._default_mark
+        return marks.pop() if len(marks) == 1 else None
+
+
+def read_table(source: Path | str | pd.DataFrame, expected: Collection[str]) -> Table:
+    """Read a table. `expected` are the column names by which its header is told from a title."""
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, expected)
+    name = str(source)
+    content = read_bytes(Path(source))
+    if is_workbook(content):
+        return _from_grid(split_workbook(content, name, expected), name, expected)
+    return _from_grid(split_text(decode(content, name), name, expected), name, expected)
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= _SHOWN else text[:_SHOWN] + "..."
+
+
+def _positions(header: Sequence[str], name: str) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    for position, column in enumerate(map(normalise, header)):
+        if column in positions:
+            raise InputError(f"{name} has two columns named '{_shorten(column)}'. Rename or remove one.")
+        if column:
+            positions[column] = position
+    if not positions:
+        raise InputError(f"{name} is empty. It needs a header and rows of data.")
+    return positions
+
+
+def _from_grid(grid: Grid, name: str, expected: Collection[str]) -> Table:
+    positions = _positions(grid.header, name)
+    cells = trim(grid.rows.flatten())
+    widths = np.asarray(pc.list_value_length(grid.rows), dtype=np.int32)
+    starts = np.cumsum(widths, dtype=np.int32) - widths
+    filled_before = np.zeros(len(cells) + 1, dtype=np.int32)
+    np.cumsum(np.asarray(pc.not_equal(cells, "")), dtype=np.int32, out=filled_before[1:])
+    kept = filled_before[starts + widths] > filled_before[starts]
+    starts, widths, lines = starts[kept], widths[kept], grid.lines[kept]
+
+    # A stray separator shifts a row's cells, even if the cell pushed off the end is empty.
+    named = len(grid.header)
+    usual = max(named, int(np.bincount(widths, minlength=1).argmax()))
+    spills = filled_before[starts + widths] > filled_before[starts + np.minimum(widths, named)]
+    shifted = spills | (widths > usual)
+    if shifted.any():
+        row = shifted.argmax()
+        raise InputError(
+            f"{name}, line {lines[row]} has {widths[row]} cells but the header has {named}. "
+            f"Remove the extra cells, or put quotes round a value that contains {grid.separator!r}."
+        )
+
+    def column(position: int) -> pa.Array:
+        return cells.take(pa.array(starts + position, mask=widths <= position)).fill_null("")
+
+    return Table(
+        name,
+        {heading: partial(column, position) for heading, position in positions.items()},
+        lines,
+        expected=expected,
+        line_word="line" if grid.separator else "row",
+        # Programs that write decimal commas do not separate cells with commas.
+        default_mark="." if grid.separator == "," else None,
+    )
+
+
+def _from_frame(frame: pd.DataFrame, expected: Collection[str]) -> Table:
+    name = "DataFrame"
+    check_row_count(len(frame), name)
+    taken = {normalise(str(column)) for column in frame.columns}
+    levels = [level for level in frame.index.names if level and normalise(str(level)) not in taken]
+    if levels:
+        frame = frame.reset_index(level=levels)
+    positions = _positions([str(column) for column in frame.columns], name)
+    kept = frame.notna().any(axis="columns").to_numpy()
+    frame = frame[kept]
+
+    def column(position: int) -> pa.Array:
+        values = frame.iloc[:, position]
+        if values.dtype.kind in "iuf":
+            return pa.array(values.to_numpy(dtype=np.float64, na_value=np.nan), from_pandas=True)
+        texts = [
+            "" if absent else cell_text(cell) for cell, absent in zip(values, values.isna(), strict=True)
+        ]
+        return trim(pa.array(texts, pa.string()))
+
+    return Table(
+        name,
+        {heading: partial(column, position) for heading, position in positions.items()},
+        np.flatnonzero(kept),
+        expected=expected,
+        line_word="row",
+        default_mark=None,
+    )

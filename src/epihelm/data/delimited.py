@@ -20,7 +20,7 @@ _HEAD = 1_000_000  # characters searched for the header
 
 
 def split_text(text: str, name: str, expected: Collection[str]) -> Grid:
-    check_row_count(text.count("\n") - 1, name)
+    check_row_count(text.count("\n", 0, -1), name)
     declared = _DECLARATION.match(text)
     head = text[:_HEAD].split("\n")[: limits.MAX_TITLE_LINES + 1]
     candidates = [

@@ -1,0 +1,64 @@
+"""What to do about an outbreak, and how sure to be.
+
+Names load on first use, so that importing the package costs almost nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from epihelm.analysis.comparison import compare
+    from epihelm.analysis.runs import simulate
+    from epihelm.core.check import check_model
+    from epihelm.core.errors import InputError
+    from epihelm.core.model import Lever, Model, Signal
+    from epihelm.core.parameters import parameter
+    from epihelm.core.policies import Constant, Schedule, Threshold
+    from epihelm.core.simulation import Simulation
+    from epihelm.models.national.model import National
+    from epihelm.search.optimize import optimize
+    from epihelm.study.files import load_study
+
+__all__ = [
+    "Constant",
+    "InputError",
+    "Lever",
+    "Model",
+    "National",
+    "Schedule",
+    "Signal",
+    "Simulation",
+    "Threshold",
+    "check_model",
+    "compare",
+    "load_study",
+    "optimize",
+    "parameter",
+    "simulate",
+]
+
+_HOMES = {
+    "analysis.comparison": ("compare",),
+    "analysis.runs": ("simulate",),
+    "core.check": ("check_model",),
+    "core.errors": ("InputError",),
+    "core.model": ("Lever", "Model", "Signal"),
+    "core.parameters": ("parameter",),
+    "core.policies": ("Constant", "Schedule", "Threshold"),
+    "core.simulation": ("Simulation",),
+    "models.national.model": ("National",),
+    "search.optimize": ("optimize",),
+    "study.files": ("load_study",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"epihelm.{module}"), name)
+        raise AttributeError(f"module 'epihelm' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

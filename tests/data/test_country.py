@@ -51,9 +51,7 @@ def test_mexicos_revision_keeps_the_later_figures(shared_data):
     country = read_country(shared_data / "countries" / "MEX.csv")
     revised = [item.date for item in country.repairs if item.fault == "revised"]
     assert (revised[0], revised[-1]) == (date(2020, 10, 22), date(2020, 11, 11))
-    assert not [
-        item for item in country.repairs if item.column == "total_recovered" and item.date > revised[-1]
-    ]
+    assert not [item for item in country.repairs if item.column == "total_recovered" and item.date > revised[-1]]
     assert "Recoveries are not reported after 2021-08-04." in country.notes
 
 
@@ -77,9 +75,7 @@ def test_rows_are_sorted_merged_and_put_on_a_full_calendar(read):
 
 
 def test_the_cut_comes_after_the_repair():
-    frame = pd.DataFrame(
-        {"date": pd.date_range("2020-03-01", periods=5), "total_cases": [1, None, 3, None, 5]}
-    )
+    frame = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=5), "total_cases": [1, None, 3, None, 5]})
     country = read_country(frame, population=100, start=date(2020, 3, 2), end=date(2020, 3, 3))
     assert country.table["total_cases"].tolist() == [2, 3]
     assert [(item.date, item.reported) for item in country.repairs] == [(date(2020, 3, 2), None)]

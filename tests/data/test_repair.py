@@ -43,9 +43,7 @@ def test_a_lasting_fall_lowers_the_earlier_figures():
     table, repairs = repair(tidy(total_cases=before + after))
     assert table["total_cases"][:10].tolist() == before[:10]
     assert table["total_cases"][20:].tolist() == after
-    assert describe(repairs) == [
-        "2020-03-11 to 2020-03-20: revised down later: total_cases lowered by up to 95"
-    ]
+    assert describe(repairs) == ["2020-03-11 to 2020-03-20: revised down later: total_cases lowered by up to 95"]
 
 
 def test_recovered_is_compared_with_repaired_cases():
@@ -58,9 +56,7 @@ def test_recovered_is_compared_with_repaired_cases():
 
 
 def test_vaccinations_start_at_zero_and_stringency_is_carried_forward():
-    table, repairs = repair(
-        tidy(people_fully_vaccinated=[NAN, NAN, 5, NAN], stringency_index=[NAN, 60.5, NAN, 40])
-    )
+    table, repairs = repair(tidy(people_fully_vaccinated=[NAN, NAN, 5, NAN], stringency_index=[NAN, 60.5, NAN, 40]))
     assert_array_equal(table["people_fully_vaccinated"], [0, 0, 5, NAN])
     assert_array_equal(table["stringency_index"], [NAN, 60.5, 60.5, 40])
     assert describe(repairs) == ["2020-03-03: no value: stringency_index carried forward"]

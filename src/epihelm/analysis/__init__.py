@@ -1,0 +1,1 @@
+"""What runs mean: intervals, paired differences and plain summaries."""

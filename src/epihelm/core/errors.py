@@ -1,7 +1,8 @@
 """The one error that bad input raises, and helpers that word it."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -23,6 +24,24 @@ class InputError(ValueError):
         """The same error, for fields that sit inside the table `prefix`."""
         fields = self.fields or {"": str(self)}
         return self.in_fields({f"{prefix}.{name}".strip("."): text for name, text in fields.items()})
+
+
+def choose(noun: str, word: object, choices: Iterable[str]) -> str:
+    """The choice that a word names, in any letter case."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    if isinstance(word, str) and word.strip().lower() in by_lower:
+        return by_lower[word.strip().lower()]
+    problem = f"No {noun} is given." if word is None else f"There is no {noun} {word!r}."
+    raise InputError(f"{problem} {suggest(str(word), by_lower.values())}")
+
+
+@contextmanager
+def inside(table: str) -> Iterator[None]:
+    """Name the enclosing table or key in any InputError raised in this block."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(table) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -127,9 +127,7 @@ def _daily(table: Table, dates: NDArray[np.datetime64], population: int) -> pd.D
     daily = pd.DataFrame({"date": calendar.astype("datetime64[s]"), "population": population})
     for column in SERIES:
         present = column in table.columns
-        daily[column] = (
-            _by_day(table, column, _checked(table, column, population), days) if present else np.nan
-        )
+        daily[column] = _by_day(table, column, _checked(table, column, population), days) if present else np.nan
     if daily["total_cases"].isna().all():
         raise InputError(f"{table.name}: total_cases is empty. Fill in the running total of cases.")
     _check_meaning(table.name, daily)

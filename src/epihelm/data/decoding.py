@@ -41,8 +41,8 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, name: str) -> str:
-    """Text with every line ending as a line feed, whatever the encoding."""
+def decode(content: bytes, name: str, guess: bool = True) -> str:
+    """Text with every line ending as a line feed. Unless `guess`, the only legacy code page is the Western one."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old (.xls) or password-protected workbook. {_SAVE_AGAIN}")
     declared = _declared_encoding(content)
@@ -51,7 +51,10 @@ def decode(content: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if declared:
             raise InputError(f"{name} is not valid {declared} text. {_SAVE_AGAIN}") from None
-        text = content.decode(_code_page(content), errors="replace")
+        page = _code_page(content)
+        if not guess and (page != "cp1252" or not content.decode("utf-8", errors="ignore").isascii()):
+            raise InputError(f"{name} is in an unknown or mixed encoding. {_SAVE_AGAIN}") from None
+        text = content.decode(page, errors="replace")
     if "\0" in text or _CONTROL.search(text, 0, _SAMPLE):
         raise InputError(f"{name} is not a text file or a workbook. {_SAVE_AGAIN}")
     # DOS programs end a file with Ctrl-Z.

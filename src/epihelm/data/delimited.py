@@ -47,9 +47,7 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _split_quoted(
-    body: str, separator: str, first_line: int, name: str
-) -> tuple[pa.ListArray, NDArray[np.int64]]:
+def _split_quoted(body: str, separator: str, first_line: int, name: str) -> tuple[pa.ListArray, NDArray[np.int64]]:
     # An unclosed quote swallows every later line, so it shows as a last row that is not the blank one added.
     reader = csv.reader(io.StringIO(body + "\n\n"), delimiter=separator, skipinitialspace=True)
     starts = [first_line]

@@ -57,9 +57,7 @@ def first_true(mask: pa.Array) -> int:
 
 def check_row_count(count: int, name: str) -> None:
     if count > limits.MAX_ROWS:
-        raise InputError(
-            f"{name} is over the limit of {limits.MAX_ROWS:,} rows. Keep only the rows that you need."
-        )
+        raise InputError(f"{name} is over the limit of {limits.MAX_ROWS:,} rows. Keep only the rows that you need.")
 
 
 def pack(rows: Iterable[Sequence[str]]) -> pa.ListArray:

@@ -57,9 +57,7 @@ def _decimal_mark(cells: pa.Array, usual_mark: Callable[[], str | None]) -> str:
     proofs = _proofs(fits)
     if len(proofs) > 1:
         earlier, later = sorted(proofs.values())
-        raise CellError(
-            later, f"has another decimal mark than '{cells[earlier]}' above it. Use one mark throughout."
-        )
+        raise CellError(later, f"has another decimal mark than '{cells[earlier]}' above it. Use one mark throughout.")
     if proofs:
         return next(iter(proofs))
     doubtful = first_true(pc.match_substring_regex(cells, "[.,]"))

@@ -134,8 +134,7 @@ def describe(repairs: Iterable[Repair]) -> list[str]:
         routine = 1 if column == "people_fully_vaccinated" else _LISTED_GAPS
         if fault == "gap" and len(runs) > routine:
             summaries.append(
-                f"{items[0].date} to {items[-1].date}: no value on {len(items)} days: "
-                f"{column} {_filling(column)}"
+                f"{items[0].date} to {items[-1].date}: no value on {len(items)} days: {column} {_filling(column)}"
             )
             continue
         for run in runs:

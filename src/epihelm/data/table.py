@@ -185,9 +185,7 @@ def _from_frame(frame: pd.DataFrame, expected: Collection[str]) -> Table:
         values = frame.iloc[:, position]
         if values.dtype.kind in "iuf":
             return pa.array(values.to_numpy(dtype=np.float64, na_value=np.nan), from_pandas=True)
-        texts = [
-            "" if absent else cell_text(cell) for cell, absent in zip(values, values.isna(), strict=True)
-        ]
+        texts = ["" if absent else cell_text(cell) for cell, absent in zip(values, values.isna(), strict=True)]
         return trim(pa.array(texts, pa.string()))
 
     return Table(

@@ -1,0 +1,15 @@
+"""The built-in models. Each loads only when it is asked for."""
+
+from importlib import import_module
+
+from epihelm.core.errors import choose
+from epihelm.core.model import Model
+
+CLASSES = {"national": "National"}
+
+
+def model_class(kind: object) -> type[Model]:
+    """The class that a study's `kind` names."""
+    kind = choose("model", kind, CLASSES)
+    found: type[Model] = getattr(import_module(f"epihelm.models.{kind}.model"), CLASSES[kind])
+    return found

@@ -1,0 +1,1 @@
+"""A country, its stringency index and its GDP."""

@@ -1,0 +1,6 @@
+"""`python -m epihelm`."""
+
+from epihelm.cli.main import main
+
+if __name__ == "__main__":
+    main()

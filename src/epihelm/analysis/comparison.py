@@ -1,0 +1,190 @@
+"""`compare`: scenarios on common random numbers, with paired differences."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+
+from epihelm.analysis import sentences
+from epihelm.analysis.intervals import paired_difference, summarise_known
+from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_model, run_scenarios
+from epihelm.core.arrays import Objective
+from epihelm.core.errors import InputError, inside
+from epihelm.core.model import Model
+from epihelm.core.policies import Policy, PolicyLike, as_policy
+from epihelm.core.result import Result, plain
+
+if TYPE_CHECKING:
+    from epihelm.report.style import Chart
+
+ScenarioLike: TypeAlias = PolicyLike | Model | tuple[Model, PolicyLike]
+Statistics: TypeAlias = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Scenarios run on the same draws. The first is the reference."""
+
+    runs: dict[str, Runs]
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    @property
+    def reference(self) -> str:
+        return next(iter(self.runs))
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """One row per scenario, replicate and step."""
+        return self._stacked("series")
+
+    @property
+    def outcomes(self) -> pd.DataFrame:
+        """One row per scenario and replicate."""
+        return self._stacked("outcomes")
+
+    @property
+    def bands(self) -> pd.DataFrame:
+        """For each scenario, signal and step: the mean, its confidence interval, and the band of runs."""
+        return self._stacked("bands")
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Statistics of each outcome, indexed by scenario and outcome."""
+        return _frame(self._statistics)
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Statistics of each paired difference from the reference, indexed by scenario and outcome."""
+        return _frame(self._differences)
+
+    @property
+    def ranking(self) -> list[str]:
+        """The scenarios from least to greatest mean cost."""
+        return sorted(self.runs, key=lambda name: self.runs[name].outcomes["cost"].mean())
+
+    @property
+    def summary(self) -> str:
+        """The answer in plain sentences."""
+        return " ".join(self._answer())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the comparison."""
+        found = [f"Scenario '{name}': {text}" for name, runs in self.runs.items() for text in runs.warnings]
+        return sentences.sample_size_warnings(self._statistics, self._replicates) + found
+
+    def between(self, name: str, other: str) -> Statistics:
+        """Each outcome's paired difference, `name` minus `other`."""
+        first, second = self.runs[name].outcomes, self.runs[other].outcomes
+        shared = [column for column in first.columns[1:] if column in second]
+        exact = self._replicates is None
+        return {x: plain(paired_difference(first[x].to_numpy(), second[x].to_numpy(), exact)) for x in shared}
+
+    def plot(self, chart: str = "infectious") -> "Chart":
+        """One of the report's charts, by name."""
+        from epihelm.report.sections import chart_named
+
+        return chart_named(self.result(), chart)
+
+    def result(self) -> Result:
+        """Everything that a result folder keeps."""
+        model = self.runs[self.reference].model
+        summary = {
+            "answer": self._answer(),
+            "warnings": self.warnings,
+            "assumptions": [*model.assumptions, *sentences.method_notes(self._replicates, len(self.runs))],
+            "model": describe_model(model),
+            "replicates": self._replicates or 1,
+            "reference": self.reference,
+            "ranking": self.ranking,
+            "policies": {name: runs.policy.describe() for name, runs in self.runs.items()},
+            "scenarios": self._statistics,
+            "differences": self._differences,
+            "findings": [sentences.difference(name, self.reference, gaps) for name, gaps in self._differences.items()],
+        }
+        tables = {"series": self.series, "bands": self.bands, "outcomes": self.outcomes}
+        if all(runs.trace.line_list for runs in self.runs.values()):
+            tables["line_list"] = self._stacked("line_list")
+        return Result(summary, tables, {name: runs.policy for name, runs in self.runs.items()})
+
+    @property
+    def _replicates(self) -> int | None:
+        """None when no model has chance in it."""
+        runs = self.runs.values()
+        return len(self.runs[self.reference]) if any(each.model.stochastic for each in runs) else None
+
+    @cached_property
+    def _statistics(self) -> dict[str, Statistics]:
+        exact = self._replicates is None
+        return {
+            name: {x: plain(summarise_known(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
+            for name, runs in self.runs.items()
+        }
+
+    @cached_property
+    def _differences(self) -> dict[str, Statistics]:
+        return {name: self.between(name, self.reference) for name in list(self.runs)[1:]}
+
+    def _answer(self) -> list[str]:
+        if len(self.runs) == 1:
+            unit = self.runs[self.reference].model.step_unit
+            return sentences.single(self.reference, self._statistics[self.reference], unit)
+        return sentences.ranked(self.ranking, self.reference, self.between)
+
+    def _stacked(self, table: str) -> pd.DataFrame:
+        parts = [getattr(runs, table) for runs in self.runs.values()]
+        stacked: pd.DataFrame = pd.concat(parts, ignore_index=True)
+        names = pd.Categorical(list(self.runs), categories=list(self.runs))
+        stacked.insert(0, "scenario", pd.Series(names.repeat([len(part) for part in parts])))
+        return stacked
+
+
+def _frame(statistics: dict[str, Statistics]) -> pd.DataFrame:
+    rows = [
+        {"scenario": name, "outcome": outcome, **values}
+        for name, outcomes in statistics.items()
+        for outcome, values in outcomes.items()
+    ]
+    return pd.DataFrame(rows, columns=None if rows else ["scenario", "outcome"]).set_index(["scenario", "outcome"])
+
+
+def resolve_scenarios(model: Model, scenarios: Mapping[str, ScenarioLike]) -> dict[str, tuple[Model, Policy]]:
+    """Each scenario as a model and a policy that fits it."""
+    if not isinstance(scenarios, Mapping) or not all(isinstance(name, str) for name in scenarios):
+        raise InputError('Give scenarios as a dict from name to policy, such as {"nothing": None}.')
+    resolved = {}
+    for name, scenario in scenarios.items():
+        own, policy = (
+            scenario
+            if isinstance(scenario, tuple)
+            else (scenario, None)
+            if isinstance(scenario, Model)
+            else (model, scenario)
+        )
+        with inside(f"scenarios.{name}"):
+            resolved[name] = (checked_model(own), as_policy(policy, own))
+    return resolved
+
+
+def compare(
+    model: Model,
+    scenarios: Mapping[str, ScenarioLike],
+    *,
+    replicates: int = 100,
+    seed: int = 1,
+    objective: Objective | None = None,
+    workers: int | None = None,
+) -> Comparison:
+    """Run scenarios on common random numbers. The first is the reference.
+
+    A scenario is a policy (None to do nothing), a variant of the model, or a (variant, policy) pair.
+    """
+    resolved = resolve_scenarios(checked_model(model), scenarios)
+    if not resolved:
+        raise InputError("There are no scenarios to compare. Give at least one.")
+    runs = run_scenarios(list(resolved.values()), replicates, checked_seed(seed), objective, workers)
+    return Comparison(dict(zip(resolved, runs, strict=True)))

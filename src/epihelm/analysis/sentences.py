@@ -1,0 +1,112 @@
+"""A comparison in plain sentences."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from epihelm.core.words import number, span
+
+Estimate: TypeAlias = Mapping[str, Any]
+Outcomes: TypeAlias = Mapping[str, Estimate]
+
+FEW_RUNS = 30
+
+
+def within_noise(gap: Estimate) -> bool:
+    """Whether a difference's interval includes zero, or is unknown."""
+    return bool(gap["ci_low"] is None or gap["ci_low"] <= 0 <= gap["ci_high"])
+
+
+def with_interval(estimate: Estimate) -> str:
+    """'626 (95% CI 624 to 629)', or the number alone where it has no interval."""
+    if estimate["ci_low"] is None or estimate["ci_low"] == estimate["ci_high"]:
+        return number(estimate["mean"])
+    return f"{number(estimate['mean'])} (95% CI {span(estimate['ci_low'], estimate['ci_high'])})"
+
+
+def change(noun: str, gap: Estimate) -> str:
+    """'infections lower by 12 (95% CI 10 to 14)', or that the difference is within noise."""
+    if gap["ci_low"] is None:
+        return f"{noun} different by {number(gap['mean'])} in a single run, which may be chance"
+    if gap["ci_low"] == gap["ci_high"] == 0:
+        return f"{noun} unchanged"
+    if within_noise(gap):
+        return f"{noun} within noise (difference {number(gap['mean'])}, 95% CI {span(gap['ci_low'], gap['ci_high'])})"
+    low, high = sorted((abs(gap["ci_low"]), abs(gap["ci_high"])))
+    size = with_interval({"mean": abs(gap["mean"]), "ci_low": low, "ci_high": high})
+    return f"{noun} {'lower' if gap['mean'] < 0 else 'higher'} by {size}"
+
+
+def difference(name: str, other: str, gaps: Outcomes) -> str:
+    """How one scenario differs from another."""
+    return (
+        f"Against '{other}', '{name}' has cost {change('', gaps['cost']).strip()}, "
+        f"{change('infections', gaps['infections'])} and {change('the peak', gaps['peak_infectious'])}."
+    )
+
+
+def single(name: str, outcomes: Outcomes, step_unit: str) -> list[str]:
+    """What happens in a lone scenario."""
+    infections = outcomes["infections"]
+    varies = infections["runs_low"] != infections["runs_high"]
+    spread = f" on average; 95% of runs have {span(infections['runs_low'], infections['runs_high'])}" if varies else ""
+    text = [
+        f"Under '{name}' there are {with_interval(infections)} infections{spread}.",
+        f"The peak is {with_interval(outcomes['peak_infectious'])} people infectious, "
+        f"around {step_unit} {outcomes['peak_step']['mean']:.0f}.",
+    ]
+    if "died_out" in outcomes and 0 < outcomes["died_out"]["mean"] < 1:
+        text.append(
+            f"The outbreak dies out early in {outcomes['died_out']['mean']:.0%} of runs; the means include them."
+        )
+    return text
+
+
+def ranked(ranking: Sequence[str], reference: str, between: Callable[[str, str], Outcomes]) -> list[str]:
+    """Which scenario costs least, whether that is beyond noise, and how it differs from the reference."""
+    best, second = ranking[:2]
+    lead = between(best, second)["cost"]
+    if lead["ci_low"] == lead["ci_high"] == 0:
+        text = [f"'{best}' and '{second}' tie for the lowest cost."]
+    elif within_noise(lead):
+        text = [f"'{best}' has the lowest mean cost, but its lead over '{second}' is within noise."]
+    else:
+        text = [f"'{best}' has the lowest cost of the {len(ranking)} scenarios, ahead of '{second}'."]
+    other = second if best == reference else best
+    return [*text, difference(other, reference, between(other, reference))]
+
+
+def sample_size_warnings(statistics: Mapping[str, Outcomes], replicates: int | None) -> list[str]:
+    """Warnings where there are too few runs for the intervals to hold."""
+    if replicates is None:
+        return []
+    if replicates == 1:
+        return ["One replicate gives no interval, and any difference may be chance. Raise replicates."]
+    if replicates < FEW_RUNS:
+        return [f"With only {replicates} replicates the intervals are rough. Use {FEW_RUNS} or more."]
+    took_off = {
+        name: round(replicates * (1 - x["died_out"]["mean"])) for name, x in statistics.items() if "died_out" in x
+    }
+    return [
+        f"Scenario '{name}': the outbreak takes off in only {count} of {replicates} runs, so its means rest on "
+        "those few and its intervals may be too narrow. Raise replicates."
+        for name, count in took_off.items()
+        if 0 < count < 10 and count < replicates / 4
+    ]
+
+
+def method_notes(replicates: int | None, scenarios: int) -> list[str]:
+    """What the intervals do and do not cover."""
+    if replicates is None:
+        return []
+    notes = [
+        f"Intervals come from {replicates:,} replicates and cover chance alone, not error in the parameters or the "
+        "rules. A 95% confidence interval (CI) locates the mean and narrows with more replicates; the band of runs "
+        "shows where 95% of single outbreaks fall, and does not."
+    ]
+    if scenarios > 1:
+        notes.append(
+            "Scenarios share their random draws, and differences are taken replicate by replicate. Each interval "
+            "holds by itself; among many, about one in twenty will miss. The ranking is by the objective's cost, "
+            "whose weights are a choice of values."
+        )
+    return notes

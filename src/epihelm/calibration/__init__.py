@@ -1,0 +1,1 @@
+"""Fitting the national model and its GDP curve to reported data."""

@@ -1,0 +1,58 @@
+"""The `epihelm` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from epihelm.cli import countries, reports, studies
+from epihelm.core.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+data = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Look at a country's data.")
+
+for command in (
+    studies.examples,
+    studies.run,
+    studies.optimize,
+    countries.fit,
+    countries.advise,
+    reports.report,
+):
+    app.command()(command)
+data.command()(countries.show)
+app.add_typer(data, name="data")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"epihelm {version('epihelm')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """What to do about an outbreak, and how sure to be."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2, and a failure of the system exits 1, each with a message."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected output must not depend on the system's code page, which may lack β.
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(arguments, prog_name="epihelm")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, MemoryError) as error:
+        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,18 @@
+"""Arguments and options that several commands share."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a name from `epihelm examples`.")]
+Data = Annotated[list[Path], Argument(metavar="DATA...", help="A country's table, as CSV or .xlsx.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a value; repeatable.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder; by default a new one under results/.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in --out.")]
+Json = Annotated[bool, Option("--json", help="Print the results as one JSON object.")]
+Workers = Annotated[int | None, Option(metavar="N", min=1, max=1024, help="Threads to use; by default, all cores.")]
+Population = Annotated[int | None, Option(metavar="N", help="The population, in place of the file's.")]
+Start = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to use.")]
+End = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day to use.")]

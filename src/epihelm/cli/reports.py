@@ -1,0 +1,43 @@
+"""The command that reads a result folder."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")],
+    chart: Annotated[list[str] | None, Option(metavar="NAME", help="Export this chart; repeatable.")] = None,
+    image_format: Annotated[
+        str | None,
+        Option(
+            "--format",
+            metavar="png|svg|pdf",
+            help="Export charts in this format: all, unless --chart is given.",
+        ),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write here, and not in the result folder.")] = None,
+) -> None:
+    """Rebuild a report from stored results, and export its charts."""
+    from epihelm.core.writing import write_durably
+    from epihelm.report.page import render_image, render_report
+    from epihelm.report.sections import chart_named, charts
+    from epihelm.study.folder import REPORT, load_result, safe_name
+
+    result = load_result(folder)
+    extension = (image_format or "png").lower()
+    files = {
+        (out or folder / "charts") / f"{safe_name(name)}.{extension}": render_image(
+            chart_named(result, name), extension
+        )
+        for name in chart or (charts(result) if image_format else ())
+    }
+    if not files:
+        print(f"Charts for --chart: {', '.join(charts(result))}", file=sys.stderr)
+    files[(out or folder) / REPORT] = render_report(result).encode()
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_durably(path, content)
+        print(path)

@@ -1,0 +1,151 @@
+"""What a model declares: parameters, levers, signals, cost, and how to start a simulation."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epihelm.core.arrays import Array, Floats, Keys, Signals
+from epihelm.core.errors import InputError, suggest
+from epihelm.core.parameters import Parameters, parameter
+
+if TYPE_CHECKING:
+    from epihelm.core.simulation import Simulation
+
+MAX_STEPS = 100_000
+
+
+@dataclass(frozen=True)
+class Lever:
+    """Something that a policy sets at each step."""
+
+    name: str
+    description: str = ""
+    low: float = 0.0
+    high: float = 1.0
+    levels: tuple[float, ...] = (0.0, 0.25, 0.5, 0.75, 1.0)
+    """The values that optimisers may pick."""
+    default: float = 0.0
+    """Its value before the first step, and whenever a policy leaves it unset."""
+    moves: tuple[float, ...] = ()
+    """If given, optimisers change the lever by one of these amounts a step."""
+    switch: bool = False
+    """Whether it is only ever 0 or 1."""
+
+    def checked(self, value: ArrayLike) -> Floats:
+        """The value as an array, refused unless all of it lies in range."""
+        try:
+            values = np.asarray(value, np.float64)
+        except (TypeError, ValueError):
+            raise InputError.in_fields({self.name: f"must be a number, not {value!r}."}) from None
+        allowed = (values == 0) | (values == 1) if self.switch else (values >= self.low) & (values <= self.high)
+        if not allowed.all():
+            rule = "0 (off) or 1 (on)" if self.switch else f"from {self.low:g} to {self.high:g}"
+            raise InputError.in_fields({self.name: f"this lever must be {rule}, not {values[~allowed].flat[0]:g}."})
+        return values
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A named series that a simulation reports."""
+
+    name: str
+    unit: str = "people"
+    flow: bool = False
+    """Whether it counts what happened during the step, and so is 0 once a run has stopped."""
+    compartment: bool = False
+    """Whether it is one of the states that add up to the population."""
+    observable: bool = True
+    """Whether a decision maker could know it. Learners see only such signals."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A chart of signals or levers over time."""
+
+    name: str
+    title: str
+    unit: str
+    columns: tuple[str, ...]
+    marks: tuple[tuple[str, float], ...] = ()
+    """Named levels to draw as lines, such as a capacity."""
+    log: bool = False
+    from_zero: bool = True
+
+
+class Model(Parameters):
+    """The base of every model. Subclass it and run `check_model` to add your own."""
+
+    kind: ClassVar[str] = "custom"
+    stochastic: ClassVar[bool] = True
+    step_unit: ClassVar[str] = "day"
+
+    population: int = parameter(1000, "Number of people.", unit="people", ge=1, le=10**11)
+    steps: int = parameter(100, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
+
+    @property
+    @abstractmethod
+    def levers(self) -> tuple[Lever, ...]:
+        """What a policy can set."""
+
+    @property
+    @abstractmethod
+    def signals(self) -> tuple[Signal, ...]:
+        """What a simulation reports; `infectious` and `new_infections` must be among them."""
+
+    @abstractmethod
+    def start(self, keys: Keys) -> "Simulation":
+        """A new simulation with one replicate for each random key."""
+
+    @abstractmethod
+    def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
+        """The default objective: the cost of the step that ended with these signals, by term."""
+
+    @property
+    def panels(self) -> tuple[Panel, ...]:
+        """The charts that a report draws."""
+        states = tuple(signal.name for signal in self.signals if signal.compartment)
+        return (
+            Panel("infectious", "Infectious people", "people", ("infectious",)),
+            *([Panel("states", "People in each state", "people", states)] if states else []),
+            *(Panel(x.name, f"Lever: {x.name}", f"{x.low:g} to {x.high:g}", (x.name,)) for x in self.levers),
+        )
+
+    @property
+    def first_day(self) -> date | None:
+        """The date of step 0, if steps are calendar days."""
+        return None
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Sentences for the last section of a report."""
+        return ()
+
+    @property
+    def replicate_bytes(self) -> int:
+        """The memory that one replicate needs, for sizing batches and refusing what cannot fit."""
+        return 1000
+
+    @property
+    def shared_bytes(self) -> int:
+        """The memory that all replicates share."""
+        return 0
+
+    def outcomes(self, series: Signals) -> Mapping[str, Array]:
+        """The model's own outcomes, one value per replicate, from series shaped (replicate, step)."""
+        return {}
+
+    def caveats(self, series: Signals) -> list[str]:
+        """Reasons to distrust these runs, from series shaped (replicate, step)."""
+        return []
+
+    def lever(self, name: str) -> Lever:
+        """The lever of this name."""
+        by_name = {lever.name: lever for lever in self.levers}
+        if name not in by_name:
+            raise InputError.in_fields({name: f"is not a lever of {self.kind}. {suggest(name, by_name)}"})
+        return by_name[name]

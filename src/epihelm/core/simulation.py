@@ -1,0 +1,141 @@
+"""The mutable state of a batch of replicates."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys, Settings, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.model import Model
+from epihelm.core.random import uniforms
+
+
+class Simulation(ABC):
+    """A batch of replicates that advance together.
+
+    Every attribute that is a NumPy array must have one row per replicate, and all state must be in
+    such arrays. That one rule is what lets `fork` and `restart` work for any model. Anything else
+    that a simulation holds is shared with its forks and must not change.
+    """
+
+    def __init__(self, model: Model, keys: Keys) -> None:
+        self.model: Any = model
+        self.keys = keys.copy()
+        self.clock = np.zeros(len(keys), np.int64)
+        """Steps that each replicate has run."""
+        self.workers = 1
+        """Threads that one step may use."""
+        self._levers = {lever.name: lever for lever in model.levers}
+        self._flows = frozenset(signal.name for signal in model.signals if signal.flow)
+        self._signals: dict[str, Array] | None = None
+        self._halted = np.zeros(len(keys), np.bool_)
+
+    @abstractmethod
+    def advance(self, levers: Mapping[str, Floats]) -> None:
+        """Apply the model's rules for one step. Rows that are not `running` may be skipped."""
+
+    @abstractmethod
+    def observe(self) -> Signals:
+        """The present value of each declared signal."""
+
+    def ended(self) -> Bools:
+        """Which replicates meet the model's stop rule."""
+        return np.zeros(len(self), np.bool_)
+
+    def redraw(self) -> None:  # noqa: B027 - most models draw nothing in advance
+        """Draw again, from `keys`, whatever was drawn in advance, given what has happened so far."""
+
+    def records(self) -> Mapping[str, Array]:
+        """A line list, if the model was asked for one: columns of equal length, with `row` among them."""
+        return {}
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def uniform(self, purpose: int, count: int = 1) -> Floats:
+        """This step's draws in [0, 1), shaped (replicate, count). Number each use with its own purpose."""
+        return uniforms(self.keys, self.clock, purpose, count)
+
+    @property
+    def signals(self) -> Signals:
+        """The present signals, the levers as last set, and `step`."""
+        if self._signals is None:
+            self._signals = {name: np.array(values) for name, values in self.observe().items()}
+            self._signals |= {name: np.full(len(self), float(x.default)) for name, x in self._levers.items()}
+            self._signals["step"] = self.clock.copy()
+            self._halted = np.array(self.ended())
+        return self._signals
+
+    @property
+    def terminated(self) -> Bools:
+        """Which replicates have met the stop rule."""
+        _ = self.signals
+        return self._halted
+
+    @property
+    def running(self) -> Bools:
+        """Which replicates have reached neither the stop rule nor the horizon."""
+        running: Bools = ~self.terminated & (self.clock < self.model.steps)
+        return running
+
+    def step(self, levers: Settings) -> Signals:
+        """Advance every running replicate by one step. A stopped one keeps its state, with no flows."""
+        before, running = self.signals, self.running
+        settings = self._checked(levers)
+        self.advance(settings)
+        self.clock += running
+        after = {name: np.array(values) for name, values in self.observe().items()} | settings
+        if not running.all():
+            for name, values in after.items():
+                rest = self._levers[name].default if name in settings else before[name]
+                after[name] = np.where(running, values, 0 if name in self._flows else rest)
+        after["step"] = self.clock.copy()
+        self._signals = after
+        self._halted = self._halted | (running & self.ended())
+        return after
+
+    def fork(self, rows: Ints | None = None, keys: Keys | None = None) -> Self:
+        """An independent copy of all replicates, or of `rows`, which may repeat.
+
+        Without `keys` the copy has the same future as the original. With them, its future is drawn
+        afresh, which is what a planner that looks ahead must use.
+        """
+        rows = np.arange(len(self)) if rows is None else rows
+        signals = self.signals
+        twin = copy.copy(self)
+        vars(twin).update({name: values[rows] for name, values in self._state().items()})
+        twin._signals = {name: values[rows] for name, values in signals.items()}
+        if keys is not None:
+            if len(keys) != len(rows):
+                raise InputError(f"fork needs one key for each of its {len(rows)} rows, not {len(keys)}.")
+            twin.keys = np.array(keys, np.uint64)
+            twin.redraw()
+        return twin
+
+    def restart(self, rows: Ints, keys: Keys) -> None:
+        """Replace some replicates by new ones at step 0."""
+        fresh = self.model.start(keys)
+        self._signals = {name: values.copy() for name, values in self.signals.items()}
+        for name, values in fresh.signals.items():
+            self._signals[name][rows] = values
+        self._halted = self._halted.copy()
+        for name, values in self._state().items():
+            values[rows] = getattr(fresh, name)
+
+    def _state(self) -> dict[str, Array]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def _checked(self, levers: Settings) -> dict[str, Floats]:
+        if not isinstance(levers, Mapping):
+            raise InputError(f"A policy must return a dict of lever values, not {type(levers).__name__}.")
+        settings = {name: np.full(len(self), float(lever.default)) for name, lever in self._levers.items()}
+        for name, value in levers.items():
+            values = (self._levers.get(name) or self.model.lever(name)).checked(value)
+            if values.shape not in ((), (len(self),)):
+                fix = f"give one value, or one for each of the {len(self)} replicates, not shape {values.shape}."
+                raise InputError.in_fields({name: fix})
+            settings[name][:] = values
+        return settings

@@ -1,0 +1,35 @@
+"""Numbers and names as people read them."""
+
+import math
+from collections.abc import Iterable
+
+
+def number(value: float | None) -> str:
+    """Three significant digits or all the whole ones, with thousands marks; a dash if unknown."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if abs(value) >= 100 or value == round(value):
+        return f"{round(value):,}"
+    return f"{value:.3g}"
+
+
+def span(low: float | None, high: float | None) -> str:
+    """An interval, with a digit more if its ends would otherwise look equal."""
+    if low is None or high is None or not math.isfinite(low + high):
+        return "–"
+    if number(low) == number(high) and low != high:
+        return f"{low:,.6g} to {high:,.6g}"
+    return f"{number(low)} to {number(high)}"
+
+
+def label(name: str) -> str:
+    """A signal's or outcome's name as a heading."""
+    words = name.replace("_", " ").split()
+    text = " ".join(word.upper() if word in ("gdp", "icu", "sir", "aic") else word for word in words)
+    return text[:1].upper() + text[1:]
+
+
+def listed(items: Iterable[str]) -> str:
+    """'a', 'a and b', or 'a, b and c'."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -1,0 +1,128 @@
+"""The sections that compare scenarios."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from epihelm.core.result import Result
+from epihelm.core.runner import COST_PREFIX
+from epihelm.core.words import label, number, span
+from epihelm.report import style
+from epihelm.report.blocks import Section, Table
+from epihelm.report.series import series_chart
+from epihelm.report.style import Chart
+
+_MAIN = ("cost", "infections", "peak_infectious", "peak_step")
+
+
+def comparison_sections(result: Result) -> list[Section]:
+    """The ranking, the course over time, and every outcome."""
+    summary = result.summary
+    if "scenarios" not in summary:
+        return []
+    model, several = summary["model"], len(summary["scenarios"]) > 1
+    last_step = _last_step_shown(result.tables["outcomes"])
+    over_time = {
+        panel["name"]: partial(series_chart, model, result.tables["bands"], panel["name"], last_step)
+        for panel in model["panels"]
+    }
+    overview = Section(
+        "Scenarios",
+        [f"'{name}': {text}." for name, text in summary["policies"].items()],
+        [_ranking_table(summary)],
+    )
+    terms = {"cost-terms": partial(_terms_chart, summary)}
+    differences = {"differences": partial(_differences_chart, summary)} if several and model["stochastic"] else {}
+    return [
+        overview,
+        Section("Over time", charts=over_time),
+        Section("Differences and costs" if several else "Costs", summary["findings"], charts=differences | terms),
+        Section("Every outcome", tables=[_outcome_table(summary, name) for name in summary["scenarios"]]),
+    ]
+
+
+def _last_step_shown(outcomes: pd.DataFrame) -> int:
+    """Charts end once nearly all runs have, so that a few long ones do not squeeze the rest."""
+    ends = outcomes.groupby("scenario", observed=True)["last_step"].quantile(0.9, interpolation="higher")
+    return max(int(ends.max()), 1)
+
+
+def _cell(estimate: Mapping[str, Any]) -> str:
+    exact = estimate["ci_low"] == estimate["ci_high"]
+    return number(estimate["mean"]) + ("" if exact else f" ({span(estimate['ci_low'], estimate['ci_high'])})")
+
+
+def _ranking_table(summary: Mapping[str, Any]) -> Table:
+    columns = [*_MAIN, *(x for x in ("reward",) if x in summary["scenarios"][summary["reference"]])]
+    rows = [[name, *(_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
+    note = (
+        f": mean of {summary['replicates']:,} runs (95% confidence interval)" if summary["model"]["stochastic"] else ""
+    )
+    return Table(f"Lowest cost first{note}", ["Scenario", *map(label, columns)], rows, key=True)
+
+
+def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
+    random, gaps = summary["model"]["stochastic"], summary["differences"].get(name)
+    header = ["Outcome", *(["Mean", "95% CI of the mean", "95% of single runs"] if random else ["Value"])]
+    header += [f"Difference from '{summary['reference']}'"] if gaps else []
+    rows = []
+    for outcome, values in summary["scenarios"][name].items():
+        partly = f" (in {values['runs']:,} runs)" if values["runs"] < summary["replicates"] else ""
+        row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, number(values["mean"])]
+        row += (
+            [span(values["ci_low"], values["ci_high"]), span(values["runs_low"], values["runs_high"])] if random else []
+        )
+        rows.append(row + ([_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
+    return Table(name, header, rows)
+
+
+def _terms_chart(summary: Mapping[str, Any]) -> Chart:
+    scenarios = summary["scenarios"]
+    as_reward = "reward" in scenarios[summary["reference"]]
+    noun, sign = ("Reward", -1) if as_reward else ("Cost", 1)
+    rows = pd.DataFrame(
+        {"scenario": name, "term": label(outcome.removeprefix(COST_PREFIX)), "value": sign * values["mean"]}
+        for name, outcomes in scenarios.items()
+        for outcome, values in outcomes.items()
+        if outcome.startswith(COST_PREFIX)
+    )
+    chart = (
+        alt.Chart(style.data(rows))
+        .mark_bar()
+        .encode(
+            x=alt.X("value:Q", title=f"{noun.lower()} over the whole run", axis=style.count_axis()),
+            y=alt.Y("term:N", sort=None, title=None),
+            yOffset=alt.YOffset("scenario:N", sort=list(scenarios)),
+            color=style.colour("scenario", list(scenarios)),
+            tooltip=["scenario:N", "term:N", alt.Tooltip("value:Q", format=",.4~r")],
+        )
+    )
+    return style.finish(chart, f"{noun} by term", height=max(90, 16 * len(rows) + 30))
+
+
+def _differences_chart(summary: Mapping[str, Any]) -> Chart:
+    rows = pd.DataFrame(
+        {"scenario": name, "outcome": label(outcome), **gaps[outcome]}
+        for name, gaps in summary["differences"].items()
+        for outcome in _MAIN
+    ).astype({"ci_low": float, "ci_high": float})
+    names = list(summary["scenarios"])
+    base = alt.Chart().encode(
+        y=alt.Y("scenario:N", sort=names, title=None), color=style.colour("scenario", names, legend=False)
+    )
+    chart = alt.layer(
+        alt.Chart().mark_rule(color=style.GREY).encode(x=alt.datum(0, type="quantitative")),
+        base.mark_rule(strokeWidth=3).encode(x=alt.X("ci_low:Q", title=None, axis=style.count_axis()), x2="ci_high:Q"),
+        base.mark_point(filled=True, size=60, opacity=1).encode(
+            x="mean:Q", tooltip=["mean:Q", "ci_low:Q", "ci_high:Q"]
+        ),
+        data=style.data(rows),
+    ).properties(width=290, height=22 * len(names))
+    frames = chart.facet(alt.Facet("outcome:N", sort=[label(x) for x in _MAIN], title=None), columns=2)
+    subtitle = "Mean and 95% confidence interval. A bar that crosses zero is within noise."
+    return style.finish(
+        frames.resolve_scale(x="independent"), f"Paired differences from '{summary['reference']}'", subtitle
+    )

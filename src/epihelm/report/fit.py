@@ -1,0 +1,137 @@
+"""The sections on a fit and the data behind it."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from epihelm.core.result import Result
+from epihelm.core.words import label, number
+from epihelm.report import style
+from epihelm.report.blocks import Section, Table
+from epihelm.report.style import Chart
+
+_STATES = ["susceptible", "infectious", "recovered"]
+_LOSSES = {"loss_sir": "S, I and R (loss_sir)", "loss_i": "I alone (loss_i)"}
+_LOSS_UNIT = "mean Huber loss, people"
+
+
+def fit_sections(result: Result) -> list[Section]:
+    """The rungs, the GDP curve and the repairs."""
+    summary, tables, sections = result.summary, result.tables, []
+    if "windows" in summary:
+        charts = {f"fit-{name}": partial(_rung_chart, tables["fit_curves"], name) for name in summary["fits"]}
+        charts["loss-by-rung"] = partial(_rung_loss_chart, summary["fits"])
+        charts["loss-by-window"] = partial(_window_loss_chart, summary["windows"])
+        charts["vaccination-rate"] = partial(_vaccination_chart, tables["vaccination_rate"])
+        text = (
+            f"Fitted from {summary['period']['start']} to {summary['period']['end']}. Each rung adds one thing to the "
+            "last: stringency, a constant vaccination rate ν, then a ν that changes window by window."
+        )
+        sections.append(Section("The fit", [text], _fit_tables(summary["fits"]), dict(charts)))
+    if gdp := summary.get("gdp"):
+        row = [str(gdp["points"]), f"{gdp['r2']:.3f}", f"{gdp['pearson_r']:.3f}", f"{gdp['p_value']:.2g}"]
+        table = Table("GDP against stringency", ["Points", "R²", "Pearson's r", "p"], [row], "scenarios" not in summary)
+        cubic = " ".join(
+            f"{c:+.6g}{power}" for c, power in zip(gdp["coefficients"], ("·s³", "·s²", "·s", ""), strict=True)
+        )
+        chart = partial(_gdp_chart, gdp, tables["gdp_points"])
+        sections.append(
+            Section("GDP", [f"At stringency s, GDP is {cubic.removeprefix('+')}."], [table], {"gdp-curve": chart})
+        )
+    if "data" in summary:
+        sections.append(Section("Repairs to the data", summary["data"]["notes"] or ["The data needed no repair."]))
+    return sections
+
+
+def _fit_tables(fits: Mapping[str, Any]) -> list[Table]:
+    figures = [[name, *(number(fit[x]) for x in ("beta", "gamma", "loss_sir", "loss_i"))] for name, fit in fits.items()]
+    statistics = ("mean", "median", "mode", "sd", "min", "max")
+    r0 = [[name, *(f"{fit['r0'][x]:.3f}" for x in statistics)] for name, fit in fits.items()]
+    return [
+        Table("The four rungs", ["Rung", "β per day", "γ per day", "loss_sir", "loss_i"], figures, key=True),
+        Table("R0(t) = (β/γ)(1 - s/100), over the days fitted", ["Rung", *map(label, statistics)], r0),
+    ]
+
+
+def _rung_chart(curves: pd.DataFrame, name: str) -> Chart:
+    rows = curves[curves["fit"].isin(["reported", name])].melt(["date", "fit"], _STATES, "state", "people")
+    rows = rows.assign(state=rows["state"].map(label), fit=rows["fit"].where(rows["fit"] == "reported", "fitted"))
+    states = [label(state) for state in _STATES]
+    dashes = alt.Scale(domain=["reported", "fitted"], range=[[1, 0], [5, 3]])
+    chart = (
+        alt.Chart(style.data(rows), width=215, height=170)
+        .mark_line(strokeWidth=1.8)
+        .encode(
+            x=style.date_axis(),
+            y=alt.Y("people:Q", title="people", axis=style.count_axis()),
+            color=style.colour("state", states, legend=False),
+            strokeDash=alt.StrokeDash("fit:N", scale=dashes, title=None),
+        )
+    )
+    frames = chart.facet(alt.Facet("state:N", sort=states, title=None), columns=3).resolve_scale(y="independent")
+    return style.finish(frames, f"Data against the rung '{name}'")
+
+
+def _losses(fits: Mapping[str, Any]) -> alt.InlineData:
+    rows = [{"fit": name, "loss": text, "value": fit[x]} for name, fit in fits.items() for x, text in _LOSSES.items()]
+    return style.data(pd.DataFrame(rows))
+
+
+def _loss_frames(chart: alt.Chart, title: str, free: str) -> Chart:
+    frames = chart.facet(alt.Facet("loss:N", sort=list(_LOSSES.values()), title=None), columns=2)
+    return style.finish(frames.properties(resolve={"scale": {free: "independent"}}), title)
+
+
+def _rung_loss_chart(fits: Mapping[str, Any]) -> Chart:
+    chart = (
+        alt.Chart(_losses(fits), width=300, height=120)
+        .mark_bar(color=style.ACCENT)
+        .encode(
+            x=alt.X("value:Q", title=_LOSS_UNIT, axis=style.count_axis()),
+            y=alt.Y("fit:N", sort=list(fits), title=None),
+            tooltip=alt.Tooltip("value:Q", format=",.0f"),
+        )
+    )
+    return _loss_frames(chart, "Loss by rung", "x")
+
+
+def _window_loss_chart(windows: Mapping[str, Any]) -> Chart:
+    chart = alt.Chart(_losses(windows), width=320, height=160).mark_line(
+        point={"color": style.ACCENT}, color=style.ACCENT
+    )
+    chart = chart.transform_calculate(days="toNumber(datum.fit)").encode(
+        x=alt.X("days:Q", title="window length, days"),
+        y=alt.Y("value:Q", title=_LOSS_UNIT, axis=style.count_axis(), scale=alt.Scale(zero=False)),
+        tooltip=["days:Q", alt.Tooltip("value:Q", format=",.0f")],
+    )
+    return _loss_frames(chart, "Loss by window length", "y")
+
+
+def _vaccination_chart(rates: pd.DataFrame) -> Chart:
+    line = alt.Chart(style.data(rates)).mark_line(interpolate="step-after", color=style.STATE_COLOURS["vaccinated"])
+    y = alt.Y("nu:Q", title="share of the susceptible, per day", axis=alt.Axis(format=".2~%", tickCount=5))
+    return style.finish(line.encode(x=style.date_axis(), y=y), "Fitted vaccination rate ν")
+
+
+def _gdp_chart(gdp: Mapping[str, Any], points: pd.DataFrame) -> Chart:
+    def curve(low: float, high: float) -> alt.Chart:
+        stringency = np.linspace(low, high, 101)
+        return alt.Chart(
+            style.data(pd.DataFrame({"stringency": stringency, "gdp": np.polyval(gdp["coefficients"], stringency)}))
+        )
+
+    chart = alt.layer(
+        curve(0, 100).mark_line(color=style.ACCENT, strokeDash=[4, 4], strokeWidth=1),
+        curve(*gdp["stringency_range"]).mark_line(color=style.ACCENT, strokeWidth=2.5),
+        alt.Chart(style.data(points)).mark_point(filled=True, color=style.INK, tooltip=True),
+    ).encode(
+        x=alt.X("stringency:Q", title="stringency index"),
+        y=alt.Y("gdp:Q", title="normalised GDP, trend = 100", scale=alt.Scale(zero=False)),
+    )
+    return style.finish(
+        chart, "GDP against stringency", "Points: data. The curve is dashed where it has no data to hold it."
+    )

@@ -1,0 +1,64 @@
+"""The report as one HTML file that needs no network, and charts as image files."""
+
+import json
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+import platformdirs
+from altair.utils.schemapi import debug_mode
+
+from epihelm.core.errors import InputError
+from epihelm.core.result import Result
+from epihelm.core.writing import write_durably
+from epihelm.report.sections import sections
+from epihelm.report.style import Chart
+
+IMAGE_FORMATS = ("png", "svg", "pdf")
+
+
+def render_report(result: Result) -> str:
+    """The whole page."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("epihelm.report"), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    parts = sections(result)
+    # Checking each chart against the Vega-Lite schema takes longer than most runs; the tests do it.
+    with debug_mode(False):
+        specs = {name: draw().to_dict(validate=False) for part in parts for name, draw in part.charts.items()}
+    return templates.get_template("report.html").render(
+        summary=result.summary,
+        sections=parts,
+        specs=specs,
+        library=chart_library(),
+        version=version("epihelm"),
+    )
+
+
+@cache
+def chart_library() -> str:
+    """Vega and Vega-Lite as one script. Bundling takes over a second, so it is kept in the user's cache."""
+    path = platformdirs.user_cache_path("epihelm") / f"vega-{version('vl-convert-python')}.js"
+    with suppress(OSError):
+        return path.read_text("utf-8")
+    import vl_convert
+
+    script = vl_convert.javascript_bundle(None)  # type: ignore[arg-type]
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_durably(path, script.encode())
+    return script
+
+
+def render_image(chart: Chart, image_format: str) -> bytes:
+    """A chart as PNG, SVG or PDF."""
+    if image_format not in IMAGE_FORMATS:
+        raise InputError(f"Charts cannot be exported as '{image_format}'. Choose from: {', '.join(IMAGE_FORMATS)}.")
+    import vl_convert
+
+    spec: Any = json.loads(chart.to_json())
+    if image_format == "png":
+        return vl_convert.vegalite_to_png(spec, scale=2)
+    return vl_convert.vegalite_to_pdf(spec) if image_format == "pdf" else vl_convert.vegalite_to_svg(spec).encode()

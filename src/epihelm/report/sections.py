@@ -1,0 +1,26 @@
+"""Which sections and charts a result has."""
+
+from collections.abc import Callable
+
+from epihelm.core.errors import choose
+from epihelm.core.result import Result
+from epihelm.report.blocks import Section
+from epihelm.report.comparison import comparison_sections
+from epihelm.report.fit import fit_sections
+from epihelm.report.style import Chart
+
+
+def sections(result: Result) -> list[Section]:
+    """Every section that the result has data for, in reading order."""
+    return [section for build in (comparison_sections, fit_sections) for section in build(result)]
+
+
+def charts(result: Result) -> dict[str, Callable[[], Chart]]:
+    """How to draw each chart, by name."""
+    return {name: draw for section in sections(result) for name, draw in section.charts.items()}
+
+
+def chart_named(result: Result, name: str) -> Chart:
+    """Draw one chart."""
+    known = charts(result)
+    return known[choose("chart", name, known)]()

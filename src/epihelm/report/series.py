@@ -1,0 +1,84 @@
+"""Charts of signals over time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from epihelm.core.errors import choose
+from epihelm.core.words import label
+from epihelm.report import style
+from epihelm.report.style import Chart
+
+_MAX_POINTS = 1000
+_BANDS = "Line: mean. Dark band: 95% confidence interval of the mean. Pale band: 95% of single runs."
+
+
+def series_chart(model: Mapping[str, Any], bands: pd.DataFrame, name: str, last_step: int | None = None) -> Chart:
+    """One of a model's panels. One signal is overlaid for all scenarios; several get a frame per scenario."""
+    panels = {panel["name"]: panel for panel in model["panels"]}
+    panel = panels[choose("chart", name, panels)]
+    rows = _rows(model, bands[bands["signal"].isin(panel["columns"])], last_step, panel["log"])
+    scenarios = list(dict.fromkeys(rows["scenario"]))
+    signals = [label(column) for column in panel["columns"]]
+    by_signal = len(signals) > 1 or (len(scenarios) == 1 and panel["columns"][0] in style.STATE_COLOURS)
+    colour = style.colour("signal", signals) if by_signal else style.colour("scenario", scenarios)
+    spread = bool((rows["runs_high"] > rows["runs_low"]).any())
+    if not spread:
+        rows = rows.drop(columns=["ci_low", "ci_high", "runs_low", "runs_high"])
+
+    chart: Any = alt.layer(*_layers(model, panel, colour, spread), data=style.data(rows))
+    if by_signal and len(scenarios) > 1:
+        frames = alt.Facet("scenario:N", sort=scenarios, title=None)
+        chart = chart.properties(width=340, height=190).facet(frames, columns=2)
+    return style.finish(chart, panel["title"], _BANDS if spread else "")
+
+
+def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, log: bool) -> pd.DataFrame:
+    last = int(bands["step"].max()) if last_step is None else last_step
+    stride = -(-(last + 1) // (_MAX_POINTS + 1))
+    rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns="sd")
+    rows = rows.assign(signal=rows["signal"].map(label), scenario=rows["scenario"].astype(str))
+    if model["first_day"]:
+        days = rows["step"].to_numpy().astype("timedelta64[D]")
+        rows["date"] = (np.datetime64(model["first_day"]) + days).astype("datetime64[s]")
+    if log:
+        for column in ("mean", "ci_low", "ci_high", "runs_low", "runs_high"):
+            rows[column] = rows[column].where(rows[column] > 0)
+    return rows
+
+
+def _layers(model: Mapping[str, Any], panel: Mapping[str, Any], colour: alt.Color, spread: bool) -> list[Any]:
+    dated = bool(model["first_day"])
+    steps = alt.X(
+        "step:Q",
+        title=label(model["step_unit"]),
+        scale=alt.Scale(nice=False),
+        axis=alt.Axis(tickMinStep=1, tickCount=8),
+    )
+    base = alt.Chart().encode(x=style.date_axis() if dated else steps, color=colour)
+    scale = alt.Scale(type="log") if panel["log"] else alt.Scale(zero=panel["from_zero"])
+    axis = alt.Axis(format="~e", tickCount=6) if panel["log"] else style.count_axis()
+
+    def y(field: str) -> alt.Y:
+        return alt.Y(f"{field}:Q", title=panel["unit"], scale=scale, axis=axis)
+
+    when = alt.Tooltip("date:T", timeUnit="utcyearmonthdate", title="date") if dated else alt.Tooltip("step:Q")
+    tooltip = [
+        alt.Tooltip("scenario:N"),
+        alt.Tooltip("signal:N"),
+        when,
+        alt.Tooltip("mean:Q", format=",.4~g"),
+    ]
+    layers = []
+    if spread:
+        layers.append(base.mark_area(opacity=0.12).encode(y=y("runs_low"), y2="runs_high:Q"))
+        layers.append(base.mark_area(opacity=0.35).encode(y=y("ci_low"), y2="ci_high:Q"))
+    layers.append(base.mark_line(strokeWidth=2).encode(y=y("mean"), tooltip=tooltip))
+    for text, value in panel["marks"]:
+        level = alt.Chart().transform_aggregate(rows="count()").encode(y=alt.datum(value, type="quantitative"))
+        layers.append(level.mark_rule(strokeDash=[5, 4], color=style.INK))
+        layers.append(level.mark_text(text=text, x="width", align="right", dy=-7, color=style.INK))
+    return layers

@@ -1,0 +1,96 @@
+"""What all charts share: colours, type, sizes and how data is embedded."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import altair as alt
+import pandas as pd
+
+from epihelm.core.words import label
+
+Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart
+
+WIDTH, HEIGHT = 720, 260
+INK, GREY = "#1f2933", "#6b7785"
+COUNT_FORMAT = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'B') : format(datum.value, ',~g')"
+
+# Okabe and Ito's colours for states, and Paul Tol's for everything else. Both are safe for colour blindness.
+STATE_COLOURS = {
+    "susceptible": "#E69F00",
+    "exposed": "#CC79A7",
+    "infectious": "#D55E00",
+    "recovered": "#009E73",
+    "vaccinated": "#0072B2",
+    "dead": "#000000",
+}
+PALETTE = (
+    "#555555",
+    "#4477AA",
+    "#EE6677",
+    "#228833",
+    "#CCBB44",
+    "#66CCEE",
+    "#AA3377",
+    "#332288",
+    "#999933",
+    "#BBBBBB",
+)
+ACCENT = PALETTE[1]
+
+
+def data(table: pd.DataFrame) -> alt.InlineData:
+    """A table embedded as CSV, which is a third the size of JSON and has no row limit."""
+    numeric = dict.fromkeys(table.select_dtypes("number").columns, "number")
+    dates = dict.fromkeys(table.select_dtypes("datetime").columns, "date")
+    text = table.to_csv(index=False, float_format="%.6g", date_format="%Y-%m-%d", lineterminator="\n")
+    layout: Any = {"type": "csv", "parse": numeric | dates}
+    return alt.InlineData(values=text, format=layout)
+
+
+def colour(field: str, names: Sequence[str], title: str | None = None, legend: bool = True) -> alt.Color:
+    """Colour by a field, in the order given. States keep their own colours."""
+    states = {label(name): value for name, value in STATE_COLOURS.items()}
+    if all(name in states for name in names):
+        colours = [states[name] for name in names]
+    else:
+        colours = [PALETTE[index % len(PALETTE)] for index in range(len(names))]
+    key = alt.Legend(title=title, columns=4, symbolOpacity=1) if legend else None
+    return alt.Color(f"{field}:N", scale=alt.Scale(domain=list(names), range=colours), legend=key)
+
+
+def count_axis() -> alt.Axis:
+    """An axis that writes 1,200,000 as 1.2M."""
+    return alt.Axis(labelExpr=COUNT_FORMAT, tickCount=5)
+
+
+def date_axis() -> alt.X:
+    """Calendar days, shown alike in every time zone."""
+    labels = "utcFormat(datum.value, utcdate(datum.value) == 1 ? '%b %Y' : '%d %b')"
+    axis = alt.Axis(labelExpr=labels, tickCount=6, labelOverlap=True, labelSeparation=8)
+    return alt.X("date:T", title=None, scale=alt.Scale(type="utc"), axis=axis)
+
+
+def finish(chart: Any, title: str, subtitle: str | Sequence[str] = "", height: int = HEIGHT) -> Chart:
+    """Give a chart its title, its size and the house style."""
+    if not isinstance(chart, alt.FacetChart):
+        chart = chart.properties(width=WIDTH, height=height)
+    heading = alt.Title(title, subtitle=subtitle or alt.Undefined, anchor="start", offset=10)
+    styled: Chart = chart.properties(title=heading).configure(
+        font="Helvetica, Arial, Liberation Sans, sans-serif",
+        background="white",
+        view={"stroke": None},
+        title={"fontSize": 15, "color": INK, "subtitleColor": GREY, "subtitleFontSize": 12},
+        axis={
+            "gridColor": "#e9edf1",
+            "domainColor": "#b8c1cc",
+            "tickColor": "#b8c1cc",
+            "labelColor": "#4a5563",
+            "labelFontSize": 11,
+            "titleColor": "#4a5563",
+            "titleFontSize": 12,
+            "titleFontWeight": "normal",
+        },
+        legend={"orient": "bottom", "labelFontSize": 12, "labelLimit": 260, "titleFontWeight": "normal"},
+        header={"labelFontSize": 12, "labelFontWeight": "bold", "labelColor": INK},
+    )
+    return styled

@@ -1,0 +1,1 @@
+"""Policy search: one file for each method."""

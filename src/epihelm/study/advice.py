@@ -1,0 +1,73 @@
+"""From a country's data to a fit, and on to its best policy."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+from epihelm.calibration.paper import PaperFit, PaperSettings, fit_paper
+from epihelm.core.errors import InputError, choose, inside
+from epihelm.core.result import Result
+from epihelm.core.words import number
+from epihelm.data.country import Country
+from epihelm.data.repair import describe
+from epihelm.study import overrides
+from epihelm.study.files import build_study
+from epihelm.study.jobs import optimize_study
+from epihelm.study.study import Study
+
+METHODS = ("paper",)
+
+
+def _fit(country: Country, method: str, settings: Sequence[str]) -> PaperFit:
+    choose("method", method, METHODS)
+    with inside("fit"):
+        options = PaperSettings(**{".".join(path[1:]): value for path, value in overrides.parse(settings)})
+    return fit_paper(country, options)
+
+
+def _own(setting: str) -> bool:
+    return setting.strip().startswith("fit.")
+
+
+def _provenance(country: Country) -> Result:
+    """What was done to the data before it was fitted."""
+    repairs = [asdict(repair) | {"date": repair.date.isoformat()} for repair in country.repairs]
+    data = {
+        "name": country.name,
+        "population": country.population,
+        "notes": [*describe(country.repairs), *country.notes],
+    }
+    return Result({"data": data | {"repairs": repairs}})
+
+
+def fit_country(country: Country, method: str, settings: Sequence[str] = ()) -> Result:
+    """Fit the national model and the GDP curve."""
+    for setting in settings:
+        if not _own(setting):
+            raise InputError(f"--set {setting}: a fit takes only keys under fit, such as fit.window=20.")
+    return _fit(country, method, settings).result() + _provenance(country)
+
+
+def advise_country(country: Country, method: str, settings: Sequence[str] = ()) -> tuple[Study, Result]:
+    """Fit, plan, and compare the plan with the real policy. The study that was planned comes back too."""
+    fit = _fit(country, method, [setting for setting in settings if _own(setting)])
+    model = fit.model
+    document = {
+        "model": {"kind": model.kind, **model.model_dump(mode="json", exclude_unset=True)},
+        "scenarios": [{"name": "historical", "policy": fit.historical.to_table()}],
+    }
+    study = build_study(document, [setting for setting in settings if not _own(setting)])
+    result = optimize_study(study, "plan") + fit.result() + _provenance(country)
+    real, best = (
+        {outcome: values["mean"] for outcome, values in result.summary["scenarios"][name].items()}
+        for name in (result.summary["reference"], "optimized")
+    )
+    answer = [
+        f"By the paper's reward, and with hindsight, the best plan scores {number(best['reward'])} against "
+        f"{number(real['reward'])} for the real policy, with mean stringency {best['mean_stringency']:.0f} against "
+        f"{real['mean_stringency']:.0f}.",
+        f"In the fitted model it leads to {number(best['infections'])} infections against "
+        f"{number(real['infections'])}, and {number(best['days_over_capacity'])} days over capacity against "
+        f"{number(real['days_over_capacity'])}.",
+        "This reproduces a published method and is not advice to act on; it gives no interval.",
+    ]
+    return study, Result(result.summary | {"answer": answer}, result.tables, result.policies)

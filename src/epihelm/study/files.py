@@ -1,0 +1,80 @@
+"""Study files and the built-in examples."""
+
+import tomllib
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from epihelm.core.errors import InputError, choose
+from epihelm.data.decoding import decode, read_bytes
+from epihelm.study import overrides
+from epihelm.study.study import Study
+
+MAX_BYTES = 5_000_000
+
+
+def examples() -> dict[str, str]:
+    """The text of each built-in study, by name."""
+    files = sorted(resources.files("epihelm.study").joinpath("examples").iterdir(), key=lambda file: file.name[:-5])
+    return {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in files if file.name.endswith(".toml")}
+
+
+def example(name: str) -> str:
+    """The text of one built-in study."""
+    known = examples()
+    return known[choose("study file or built-in study", name, known)]
+
+
+def study_file(source: str | Path) -> Path | None:
+    """The file that a STUDY argument names, or None for a built-in study."""
+    path = Path(source)
+    # A result folder is often named after the example that made it, and must not hide it.
+    if path.is_dir():
+        return None if str(source) in examples() else path
+    return path if path.exists() or path.suffix or len(path.parts) > 1 else None
+
+
+def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
+    """Read a study file or a built-in study, with `settings` such as "model.beta=0.2" applied."""
+    path = study_file(source)
+    text = example(str(source)) if path is None else _read(path)
+    try:
+        return build_study(_parse(text), settings)
+    except InputError as error:
+        raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines()), error.fields) from None
+
+
+def build_study(document: dict[str, Any], settings: Iterable[str] = ()) -> Study:
+    """Check a study's contents after applying `settings`."""
+    for path, value in overrides.parse(settings):
+        # A weight may stand under either table, so setting it under one replaces it under the other.
+        twin = document.get({"model": "objective", "objective": "model"}.get(path[0], ""))
+        if len(path) == 2 and isinstance(twin, dict) and path[1] != "kind":
+            twin.pop(path[1], None)
+        overrides.assign(document, path, value)
+    return Study.from_dict(document)
+
+
+def _read(path: Path) -> str:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a study file, or see `epihelm examples`.")
+    if path.exists() and path.stat().st_size > MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB for a study file.")
+    content = read_bytes(path)
+    try:
+        # Text pasted from a web page or a word processor often has no-break spaces.
+        return decode(content, str(path), guess=False).replace("\xa0", " ")
+    except InputError:
+        raise InputError(f"{path} is not text in a known encoding. Save the study as plain text in UTF-8.") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = "Use straight quotes." if set("“”‘’") & set(text) else "See `epihelm examples` for the form."
+        raise InputError(f"not valid TOML: {error}. {hint}") from None
+    if not document:
+        raise InputError("the file is empty. Start from one of `epihelm examples`.")
+    return document

@@ -1,0 +1,115 @@
+"""A study: a model, its scenarios, and how often to run them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import field_validator
+
+from epihelm.core.errors import InputError, inside, suggest
+from epihelm.core.model import Model
+from epihelm.core.parameters import Parameters, parameter, trait
+from epihelm.core.policies import Constant, Policy
+from epihelm.core.random import MAX_SEED
+from epihelm.core.runner import MAX_REPLICATES
+from epihelm.models import model_class
+from epihelm.search.optimize import SearchSettings
+from epihelm.study.policies import policy_from_table
+
+MAX_SCENARIOS = 200
+
+
+class ScenarioTable(Parameters):
+    """One `[[scenarios]]` entry."""
+
+    name: str = parameter(..., "What the scenario is called in results.", min_length=1, max_length=80)
+    policy: dict[str, Any] | None = parameter(None, "Its policy; if left out, nothing is done.")
+    model: dict[str, Any] = parameter({}, "Parameters that differ from the study's model.")
+
+    @field_validator("name")
+    @classmethod
+    def _printable(cls, name: str) -> str:
+        if not name.isprintable() or not name.strip():
+            raise ValueError("must be printable text on one line.")
+        return name
+
+
+class StudyTable(Parameters):
+    """The top level of a study file."""
+
+    title: str = parameter("", "The heading of the report.", max_length=200)
+    seed: int = parameter(1, "Fixes every random draw.", ge=0, le=MAX_SEED)
+    replicates: int = parameter(100, "Runs of each scenario.", ge=1, le=MAX_REPLICATES)
+    model: dict[str, Any] = parameter(..., "The table of the model's kind and parameters.")
+    objective: dict[str, Any] = parameter({}, "The weights in the model's cost.")
+    scenarios: tuple[ScenarioTable, ...] = parameter(
+        (), "What to compare; the first is the reference.", max_length=MAX_SCENARIOS
+    )
+    optimize: SearchSettings = parameter(SearchSettings(), "Settings of the policy search.")
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study with every part checked."""
+
+    table: StudyTable
+    model: Model
+    scenarios: dict[str, tuple[Model, Policy]]
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Study":
+        """Check the contents of a study file."""
+        table = StudyTable(**document)
+        model = _build_model(table.model, table.objective)
+        scenarios: dict[str, tuple[Model, Policy]] = {}
+        for entry in table.scenarios or (ScenarioTable(name="baseline"),):
+            with inside(f"scenarios.{entry.name}"):
+                if entry.name in scenarios:
+                    raise InputError("two scenarios have this name. Rename one.")
+                scenarios[entry.name] = _build_scenario(model, entry)
+        return cls(table, model, scenarios)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study with every default filled in. `from_dict` reads it back."""
+        document = self.table.model_dump(mode="json", exclude_none=True)
+        values = self.model.model_dump(mode="json", exclude_none=True)
+        weights = weight_names(type(self.model))
+        document["model"] = {"kind": self.model.kind} | {x: values[x] for x in values if x not in weights}
+        document["objective"] = {x: values[x] for x in values if x in weights}
+        return document
+
+
+def weight_names(model: type[Model]) -> list[str]:
+    """The parameters that belong to a model's objective."""
+    return [name for name, field in model.model_fields.items() if trait(field, "group") == "objective"]
+
+
+def _build_model(values: Mapping[str, Any], weights: Mapping[str, Any]) -> Model:
+    with inside("model.kind"):
+        kind = model_class(values.get("kind"))
+    known = weight_names(kind)
+    for name in weights:
+        if name not in known:
+            fix = "It belongs under [model]." if name in kind.model_fields else suggest(name, known)
+            raise InputError.in_fields({f"objective.{name}": f"is not a weight in the cost of {kind.kind}. {fix}"})
+        if name in values:
+            raise InputError.in_fields({f"objective.{name}": "is also set under [model]. Keep one."})
+    try:
+        return kind(**{name: value for name, value in values.items() if name != "kind"}, **weights)
+    except InputError as error:
+        fields = {
+            f"{'objective' if x in weights else 'model'}.{x}".strip("."): text for x, text in error.fields.items()
+        }
+        raise InputError.in_fields(fields or {"model": str(error)}) from None
+
+
+def _build_scenario(model: Model, entry: ScenarioTable) -> tuple[Model, Policy]:
+    with inside("model"):
+        for name in entry.model:
+            if name == "kind" or name in weight_names(type(model)):
+                raise InputError.in_fields({name: "must be the same in every scenario, or costs cannot be compared."})
+        own = model.replace(**entry.model) if entry.model else model
+    with inside("policy"):
+        policy = Constant() if entry.policy is None else policy_from_table(entry.policy)
+        policy.check(own)
+    return own, policy

@@ -16,10 +16,14 @@ if TYPE_CHECKING:
     from epihelm.core.policies import Constant, Schedule, Threshold
     from epihelm.core.simulation import Simulation
     from epihelm.models.national.model import National
+    from epihelm.models.seir.model import SEIR
+    from epihelm.models.sir.model import SIR
     from epihelm.search.optimize import optimize
     from epihelm.study.files import load_study
 
 __all__ = [
+    "SEIR",
+    "SIR",
     "Constant",
     "InputError",
     "Lever",
@@ -47,6 +51,8 @@ _HOMES = {
     "core.policies": ("Constant", "Schedule", "Threshold"),
     "core.simulation": ("Simulation",),
     "models.national.model": ("National",),
+    "models.seir.model": ("SEIR",),
+    "models.sir.model": ("SIR",),
     "search.optimize": ("optimize",),
     "study.files": ("load_study",),
 }

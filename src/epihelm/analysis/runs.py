@@ -18,6 +18,7 @@ from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Policy, PolicyLike, as_policy
 from epihelm.core.progress import track
 from epihelm.core.random import MAX_SEED
+from epihelm.core.reproduction import Reproducing
 from epihelm.core.runner import MAX_REPLICATES, Trace, on_threads, split, worker_count
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "stochastic": model.stochastic,
         "step_unit": model.step_unit,
         "first_day": model.first_day and model.first_day.isoformat(),
+        "r0": model.reproduction_numbers() if isinstance(model, Reproducing) else None,
         "panels": [asdict(panel) for panel in model.panels],
     }
 

@@ -15,7 +15,7 @@ from epihelm.core.errors import InputError, suggest
 def parameter(default: Any, description: str, *, unit: str = "", group: str = "main", **limits: Any) -> Any:
     """Declare a parameter. Give `...` for no default, and limits as `ge`, `gt`, `le` or `lt`.
 
-    `group` is "main", "advanced", or "objective" for a weight in the model's cost.
+    `group` is "main", "advanced", "alternative" for another way to give a value, or "objective" for a weight.
     """
     return Field(default, description=description, json_schema_extra={"unit": unit, "group": group}, **limits)
 

@@ -32,7 +32,7 @@ def comparison_sections(result: Result) -> list[Section]:
     overview = Section(
         "Scenarios",
         [f"'{name}': {text}." for name, text in summary["policies"].items()],
-        [_ranking_table(summary)],
+        [_ranking_table(summary), *_r0_table(model)],
     )
     terms = {"cost-terms": partial(_terms_chart, summary)}
     differences = {"differences": partial(_differences_chart, summary)} if several and model["stochastic"] else {}
@@ -44,10 +44,10 @@ def comparison_sections(result: Result) -> list[Section]:
     ]
 
 
-def _last_step_shown(outcomes: pd.DataFrame) -> int:
+def _last_step_shown(outcomes: pd.DataFrame) -> int | None:
     """Charts end once nearly all runs have, so that a few long ones do not squeeze the rest."""
     ends = outcomes.groupby("scenario", observed=True)["last_step"].quantile(0.9, interpolation="higher")
-    return max(int(ends.max()), 1)
+    return int(ends.max()) or None
 
 
 def _cell(estimate: Mapping[str, Any]) -> str:
@@ -62,6 +62,12 @@ def _ranking_table(summary: Mapping[str, Any]) -> Table:
         f": mean of {summary['replicates']:,} runs (95% confidence interval)" if summary["model"]["stochastic"] else ""
     )
     return Table(f"Lowest cost first{note}", ["Scenario", *map(label, columns)], rows, key=True)
+
+
+def _r0_table(model: Mapping[str, Any]) -> list[Table]:
+    headings = {"expected": "True R0", "nominal": "Nominal R0"}
+    r0 = model["r0"]
+    return [Table("With no measures", [headings[x] for x in r0], [list(map(number, r0.values()))], True)] if r0 else []
 
 
 def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:

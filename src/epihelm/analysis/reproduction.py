@@ -1,0 +1,60 @@
+"""R0 by the index-case method: one case, and a count of whom it infects."""
+
+from typing import Any
+
+import pandas as pd
+
+from epihelm.analysis.intervals import summarise
+from epihelm.analysis.runs import run_scenarios
+from epihelm.analysis.sentences import with_interval
+from epihelm.core.errors import InputError
+from epihelm.core.model import Model
+from epihelm.core.policies import Constant
+from epihelm.core.progress import track
+from epihelm.core.reproduction import Reproducing
+from epihelm.core.result import Result, plain
+from epihelm.core.words import number
+
+_SWEEP_REPLICATES = 500
+
+
+def measure_r0(model: Model, replicates: int, seed: int, workers: int | None = None) -> dict[str, Any]:
+    """The estimate with its interval, beside what theory expects."""
+    source = _reproducing(model)
+    (runs,) = run_scenarios([(source.index_case(), Constant())], replicates, seed, workers=workers)
+    figures: dict[str, Any] = plain(summarise(runs.outcomes["infections"].to_numpy()) | source.reproduction_numbers())
+    return figures
+
+
+def estimate_r0(model: Model, replicates: int, seed: int, workers: int | None = None) -> Result:
+    """The estimate, and a sweep over the parameter that sets transmission."""
+    parameter, values = _reproducing(model).transmission_sweep()
+    r0 = measure_r0(model, replicates, seed, workers)
+    fewer, sweep = min(replicates, _SWEEP_REPLICATES), []
+    with track(f"Sweeping {parameter}", len(values)) as advance:
+        for value in values:
+            sweep.append({"value": value, **measure_r0(model.replace(**{parameter: value}), fewer, seed, workers)})
+            advance(1)
+    answer = [
+        f"One case infects {with_interval(r0)} others on average, over {replicates:,} index cases.",
+        f"The model's rules give R0 = {number(r0['expected'])}.",
+    ]
+    if "nominal" in r0:
+        answer.append(f"The nominal figure from its rates, {number(r0['nominal'])}, is not what those rules give.")
+    assumptions = [
+        "Each run has one case among susceptibles, with no measures, and counts whom that case infects until it "
+        "recovers. Those people do not pass it on, so they do not compete with it for susceptibles.",
+        "In a small population a case meets the same people again, so the estimate can fall short of R0.",
+    ]
+    summary = {
+        "r0": r0 | {"parameter": parameter, "sweep_replicates": fewer},
+        "answer": answer,
+        "assumptions": assumptions,
+    }
+    return Result(summary, {"r0_sweep": pd.DataFrame(sweep).astype(float)})
+
+
+def _reproducing(model: Model) -> Reproducing:
+    if not isinstance(model, Reproducing):
+        raise InputError(f"R0 cannot be measured from an index case in the {model.kind} model. See `epihelm run`.")
+    return model

@@ -1,0 +1,85 @@
+"""What the agent models share."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import model_validator
+
+from epihelm.core.arrays import Array, Ints, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.model import MAX_STEPS, Model
+from epihelm.core.parameters import parameter, weight
+
+MAX_AGENTS = 2_000_000_000
+NEVER = -1
+"""In a line list's arrays: it has not happened, or nobody did it."""
+
+
+class AgentModel(Model):
+    """A model of single people."""
+
+    initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
+    line_list: bool = parameter(False, "Whether to record each infection.", group="advanced")
+
+    def initial_counts(self) -> dict[str, int]:
+        """The parameters that place people in a state other than susceptible at the start."""
+        return {name: value for name, value in self if name.startswith("initial_")}
+
+    @model_validator(mode="after")
+    def _enough_people(self) -> Self:
+        counts = {name: count for name, count in self.initial_counts().items() if count}
+        if sum(counts.values()) > self.population:
+            text = f"{' + '.join(counts)} is {sum(counts.values()):,}, more than the population of {self.population:,}."
+            raise InputError.in_fields({next(iter(counts)): f"{text} Lower it, or raise the population."})
+        return self
+
+    def blank_record(self, replicates: int, columns: int) -> Array:
+        """Room for a line list, by replicate, agent and column. It is empty unless one was asked for."""
+        return np.full((replicates, self.population if self.line_list else 0, columns), NEVER, np.int32)
+
+
+class WellMixed(AgentModel):
+    """Agents who are all alike, and any of whom may meet any other."""
+
+    initial_recovered: int = parameter(0, "People immune at the start.", unit="people", group="advanced", ge=0)
+    importation: float = parameter(
+        0, "Expected infections from outside.", unit="people per step", group="advanced", ge=0, le=MAX_AGENTS
+    )
+    secondary_spread: bool = parameter(
+        True, "Whether those infected during the run pass it on; off when measuring R0.", group="advanced"
+    )
+    infection_weight: float = weight(1, "Cost of one infection.")
+
+    def _index_case(self, recovery_per_step: float) -> Self:
+        # All but one case in e^20 recover within this many steps.
+        if recovery_per_step * MAX_STEPS < 20:
+            raise InputError.in_fields({"model.gamma": "is too small for a case to recover, so R0 cannot be measured."})
+        alone = dict.fromkeys(self.initial_counts(), 0) | {"initial_infected": 1}
+        steps = math.ceil(20 / recovery_per_step)
+        return self.replace(**alone, importation=0, secondary_spread=False, line_list=False, steps=steps)
+
+
+def quadratic_cost(model: Model, signals: Signals, levers: Iterable[str]) -> Mapping[str, ArrayLike]:
+    """Weighted new infections, plus each lever squared times the parameter `<lever>_weight`."""
+    terms = {name: getattr(model, f"{name}_weight") * signals[name] ** 2 for name in levers}
+    return {"infections": getattr(model, "infection_weight") * signals["new_infections"], **terms}  # noqa: B009
+
+
+def sweep_around(value: float, limit: float) -> tuple[float, ...]:
+    """Eleven values from a third to twice this one. For `sir`'s default beta that is the published sweep."""
+    return tuple(float(f"{min(value, limit / 2) * k / 6:.12g}") for k in range(2, 13))
+
+
+def line_list(clock: Ints, record: Array, names: Sequence[str]) -> dict[str, Array]:
+    """One row for each agent whose record has begun. A step beyond its replicate's clock is not yet known."""
+    if not record.size:
+        return {}
+    row, agent = np.nonzero(record[:, :, 0] != NEVER)
+    table: dict[str, Array] = {"row": row, "agent": agent}
+    for name, column in zip(names, record[row, agent].T, strict=True):
+        unknown = (column == NEVER) | (column > clock[row] if name.endswith("_step") else False)
+        table[name] = np.where(unknown, np.nan, column)
+    return table

@@ -1,0 +1,1 @@
+"""Well-mixed agents under a force of infection."""

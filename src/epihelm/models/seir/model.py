@@ -1,0 +1,169 @@
+"""The parameters, signals and cost of `seir`."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import field_validator, model_validator
+
+from epihelm.core.arrays import Array, Bools, Floats, Keys, Signals
+from epihelm.core.errors import InputError, choose
+from epihelm.core.model import MAX_STEPS, Lever, Signal
+from epihelm.core.parameters import parameter, weight
+from epihelm.core.simulation import Simulation
+from epihelm.models.agents import MAX_AGENTS, WellMixed, line_list, quadratic_cost, sweep_around
+from epihelm.models.seir import kernel
+from epihelm.models.seir.presets import PRESETS
+
+_STATES = ("susceptible", "exposed", "infectious", "recovered")
+_RATE_FOR = {"latent_period": "sigma", "infectious_period": "gamma", "r0": "beta"}
+
+
+def _in_place_of_a_rate(description: str, unit: str, **limits: Any) -> Any:
+    return parameter(None, description, unit=unit, group="alternative", exclude=True, le=1e6, **limits)
+
+
+class SEIR(WellMixed):
+    """Each day every susceptible agent faces the same force of infection, and is exposed before it is infectious.
+
+    R0 and the periods may be given in place of the rates. They are turned into rates once, so a later
+    change to `contacts` changes R0, as one would expect.
+    """
+
+    kind = "seir"
+
+    population: int = parameter(2500, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)
+    steps: int = parameter(120, "Days to simulate, at most.", unit="days", ge=1, le=MAX_STEPS)
+    initial_exposed: int = parameter(0, "People exposed at the start.", unit="people", group="advanced", ge=0)
+    beta: float = parameter(1.03, "Transmission rate.", unit="per day", ge=0, le=1000)
+    sigma: float = parameter(0.19, "Rate at which the exposed turn infectious.", unit="per day", ge=0, le=1000)
+    gamma: float = parameter(0.34, "Recovery rate.", unit="per day", ge=0, le=1000)
+    contacts: float = parameter(1, "Factor on transmission for the level of contact.", ge=0, le=1000)
+    lockdown_effect: float = parameter(0.9, "Share of contacts that a full lockdown removes.", ge=0, le=1)
+
+    r0: float | None = _in_place_of_a_rate("Nominal R0, in place of beta = R0·gamma/contacts.", "", ge=0)
+    latent_period: float | None = _in_place_of_a_rate("In place of sigma = 1/latent_period.", "days", ge=0.001)
+    infectious_period: float | None = _in_place_of_a_rate("In place of gamma = 1/infectious_period.", "days", ge=0.001)
+    preset: str | None = parameter(
+        None, f"Published R0 and periods: {', '.join(PRESETS)}.", group="alternative", exclude=True
+    )
+
+    distancing_weight: float = weight(0.1, "Cost of a day at full distancing.")
+    mask_weight: float = weight(0.1, "Cost of a day at full masking.")
+    lockdown_weight: float = weight(0.1, "Cost of a day at full lockdown.")
+
+    @field_validator("preset")
+    @classmethod
+    def _known(cls, preset: str | None) -> str | None:
+        return preset and choose("preset", preset.lower().replace("ö", "o"), PRESETS)
+
+    @model_validator(mode="after")
+    def _to_rates(self) -> Self:
+        given, values = self.model_fields_set, vars(self)
+        for name, rate in _RATE_FOR.items():
+            value = values[name]
+            if value is not None and rate in given:
+                raise InputError.in_fields({name: f"and {rate} set the same thing. Keep one."})
+            if value is None and self.preset and rate not in given:
+                value = PRESETS[self.preset][name]
+            if value is None:
+                continue
+            if name == "r0" and not 0 < value * self.gamma < 1000 * self.contacts and (value or not self.contacts):
+                raise InputError.in_fields({name: "cannot be reached with this gamma and contacts. Give beta."})
+            values[rate] = value * self.gamma / self.contacts if name == "r0" else 1 / value
+            given.add(rate)
+        given -= {*_RATE_FOR, "preset"}
+        values["latent_period"] = 1 / self.sigma if self.sigma else None
+        values["infectious_period"] = 1 / self.gamma if self.gamma else None
+        values["r0"] = self.beta * self.contacts / self.gamma if self.gamma else None
+        return self
+
+    def replace(self, **changes: Any) -> Self:
+        displaced = {rate for name, rate in _RATE_FOR.items() if {name, "preset"} & changes.keys()}
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set - displaced} | changes)
+
+    @property
+    def levers(self) -> tuple[Lever, ...]:
+        return (
+            Lever("distancing", "The share by which distancing cuts transmission."),
+            Lever("mask", "The share by which masks cut transmission."),
+            Lever("lockdown", "How full the lockdown is."),
+        )
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        states = (Signal(name, compartment=True, observable=name in ("infectious", "recovered")) for name in _STATES)
+        return (*states, Signal("new_infections", flow=True, observable=False))
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (
+            "Everyone is alike and equally exposed. The three levers multiply, and everyone follows them.",
+            "Each stage is equally likely to end on any day, and immunity lasts. Whole days make each stage about "
+            "half a day longer than its nominal period, which is why the true R0 exceeds the nominal one.",
+            "A run stops, and measures stop costing, when nobody is exposed or infectious, unless cases are imported.",
+        )
+
+    @property
+    def replicate_bytes(self) -> int:
+        return 8 * self.steps + 70 * self.population * self.line_list + 200
+
+    def start(self, keys: Keys) -> "SEIRSimulation":
+        return SEIRSimulation(self, keys)
+
+    def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
+        return quadratic_cost(self, signals, ("distancing", "mask", "lockdown"))
+
+    def reproduction_numbers(self) -> dict[str, float]:
+        if self.r0 is None:
+            return {"expected": math.inf, "nominal": math.inf}
+        return {"expected": self.beta * self.contacts / -math.expm1(-self.gamma), "nominal": self.r0}
+
+    def index_case(self) -> Self:
+        return self._index_case(self.gamma)
+
+    def transmission_sweep(self) -> tuple[str, tuple[float, ...]]:
+        return "beta", sweep_around(self.beta or 1, 1000)
+
+
+class SEIRSimulation(Simulation):
+    """A batch of populations."""
+
+    model: SEIR
+
+    def __init__(self, model: SEIR, keys: Keys) -> None:
+        super().__init__(model, keys)
+        others = (model.initial_exposed, model.initial_infected, model.initial_recovered)
+        self.counts = np.tile(np.array([model.population - sum(others), *others, 0], np.int64), (len(keys), 1))
+        self.resistance = np.empty(len(keys))
+        self.calendar = np.empty((len(keys), model.steps + 2, 2), np.int32)
+        self.record = model.blank_record(len(keys), 3)
+        kernel.draw_future(self._people(), self.keys, self.clock, float(model.sigma), float(model.gamma))
+
+    def advance(self, levers: Mapping[str, Floats]) -> None:
+        model = self.model
+        contacts = model.contacts * (1 - model.lockdown_effect * levers["lockdown"])
+        force = model.beta * (1 - levers["mask"]) * (1 - levers["distancing"]) * contacts / model.population
+        rules = (float(model.sigma), float(model.gamma), float(model.importation), model.secondary_spread)
+        kernel.step(self._people(), self.keys, self.clock, self.running, force, *rules)
+
+    def observe(self) -> Signals:
+        return dict(zip((*_STATES, "new_infections"), self.counts.T, strict=True))
+
+    def ended(self) -> Bools:
+        carriers = self.counts[:, kernel.EXPOSED] + self.counts[:, kernel.INFECTIOUS]
+        over: Bools = (carriers == 0) & (self.model.importation == 0)
+        return over
+
+    def redraw(self) -> None:
+        # The line list holds the old future, and a look-ahead has no use for one.
+        self.record = self.record[:, :0].copy()
+        kernel.draw_future(self._people(), self.keys, self.clock, float(self.model.sigma), float(self.model.gamma))
+
+    def records(self) -> Mapping[str, Array]:
+        return line_list(self.clock, self.record, ("infected_step", "infectious_step", "recovered_step"))
+
+    def _people(self) -> kernel.People:
+        return kernel.People(self.counts, self.resistance, self.calendar, self.record)

@@ -1,0 +1,1 @@
+"""Well-mixed agents with contacts."""

@@ -1,0 +1,44 @@
+"""The section on the basic reproduction number."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from epihelm.core.result import Result
+from epihelm.core.words import number, span
+from epihelm.report import style
+from epihelm.report.blocks import Section, Table
+from epihelm.report.style import Chart
+
+_LINES = {"expected": "expected from the rules", "nominal": "nominal, from the rates"}
+
+
+def r0_sections(result: Result) -> list[Section]:
+    """The index-case estimate and its sweep."""
+    if "r0_sweep" not in result.tables:
+        return []
+    r0 = result.summary["r0"]
+    theory = [name for name in _LINES if name in r0]
+    row = [number(r0["mean"]), span(r0["ci_low"], r0["ci_high"]), *(number(r0[name]) for name in theory)]
+    table = Table("R0 by the index-case method", ["Estimate", "95% CI", *map(str.title, theory)], [row], key=True)
+    chart = partial(_sweep_chart, r0, result.tables["r0_sweep"])
+    return [Section("The basic reproduction number", tables=[table], charts={"r0-sweep": chart})]
+
+
+def _sweep_chart(r0: Mapping[str, Any], sweep: pd.DataFrame) -> Chart:
+    theory = {name: text for name, text in _LINES.items() if name in sweep}
+    lines = sweep.rename(columns=theory).melt("value", list(theory.values()), "source", "r0")
+    measured = alt.Chart(style.data(sweep.assign(source="measured")))
+    chart = alt.layer(
+        alt.Chart(style.data(lines)).mark_line().encode(y=alt.Y("r0:Q", title="R0, infections per case")),
+        measured.mark_rule().encode(y="ci_low:Q", y2="ci_high:Q"),
+        measured.mark_point(filled=True, opacity=1).encode(y="mean:Q", tooltip=["value:Q", "mean:Q"]),
+    ).encode(
+        x=alt.X("value:Q", title=r0["parameter"], scale=alt.Scale(zero=False)),
+        color=style.colour("source", ["measured", *theory.values()]),
+    )
+    subtitle = f"Points: mean of {r0['sweep_replicates']:,} index cases, with its 95% confidence interval."
+    return style.finish(chart, f"R0 against {r0['parameter']}", subtitle)

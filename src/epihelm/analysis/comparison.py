@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from epihelm.analysis import sentences
+from epihelm.analysis.design import design_of
 from epihelm.analysis.intervals import paired_difference, summarise_known
+from epihelm.analysis.regression import Regression, regress
 from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_model, run_scenarios
 from epihelm.core.arrays import Objective
 from epihelm.core.errors import InputError, inside
@@ -83,6 +85,12 @@ class Comparison:
         shared = [column for column in first.columns[1:] if column in second]
         exact = self._replicates is None
         return {x: plain(paired_difference(first[x].to_numpy(), second[x].to_numpy(), exact)) for x in shared}
+
+    def regression(self, at: Mapping[str, Any] | None = None) -> Regression:
+        """Regress the peak on the levers that vary. `at={"mask": [0, 0.6]}` chooses levels for the net effects."""
+        scenarios = {name: (runs.model, runs.policy) for name, runs in self.runs.items()}
+        design = design_of(scenarios, at or {})
+        return regress(design, scenarios, {name: runs.outcomes for name, runs in self.runs.items()})
 
     def plot(self, chart: str = "infectious") -> "Chart":
         """One of the report's charts, by name."""

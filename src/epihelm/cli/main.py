@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epihelm.cli import countries, reports, studies
+from epihelm.cli import countries, reports, reproduction, studies
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -16,6 +16,8 @@ for command in (
     studies.examples,
     studies.run,
     studies.optimize,
+    studies.sweep,
+    reproduction.r0,
     countries.fit,
     countries.advise,
     reports.report,

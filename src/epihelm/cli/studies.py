@@ -1,5 +1,6 @@
 """Commands that take a study."""
 
+import json
 import tomllib
 from collections.abc import Callable
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from epihelm.cli import options
+from epihelm.core.errors import InputError
 
 if TYPE_CHECKING:
     from epihelm.core.result import Result
@@ -59,6 +61,35 @@ def run(
     from epihelm.study.jobs import run_study
 
     _work_on(study, settings, out, overwrite, as_json, lambda loaded: run_study(loaded, workers))
+
+
+def sweep(
+    study: options.Study,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUES", help="Such as model.beta=0.1:0.3:5 or levers.mask=0,0.5,1; repeatable."),
+    ] = None,
+    method: Annotated[str | None, Option(help="factorial (the default), grid or sobol.")] = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+) -> None:
+    """Vary parameters or levers: grids, full factorial designs and Sobol indices."""
+    from epihelm.study.jobs import sweep_study
+
+    changes = [*(settings or ()), *map(_as_setting, vary or ())]
+    changes += [f"sweep.method={json.dumps(method.lower())}"] if method else []
+    _work_on(study, changes, out, overwrite, as_json, lambda loaded: sweep_study(loaded, workers))
+
+
+def _as_setting(vary: str) -> str:
+    key, _, values = (part.strip() for part in vary.partition("="))
+    table, _, name = key.partition(".")
+    if table not in ("model", "levers") or not name or not values:
+        raise InputError(f"--vary {vary}: write it as model.NAME=FROM:TO:COUNT or levers.NAME=0,0.5,1.")
+    return f"sweep.{key}={values}"
 
 
 def optimize(

@@ -7,12 +7,17 @@ from epihelm.core.result import Result
 from epihelm.report.blocks import Section
 from epihelm.report.comparison import comparison_sections
 from epihelm.report.fit import fit_sections
+from epihelm.report.regression import regression_sections
+from epihelm.report.reproduction import r0_sections
 from epihelm.report.style import Chart
+from epihelm.report.sweep import sweep_sections
+
+_BUILDERS = (comparison_sections, sweep_sections, regression_sections, r0_sections, fit_sections)
 
 
 def sections(result: Result) -> list[Section]:
     """Every section that the result has data for, in reading order."""
-    return [section for build in (comparison_sections, fit_sections) for section in build(result)]
+    return [section for build in _BUILDERS for section in build(result)]
 
 
 def charts(result: Result) -> dict[str, Callable[[], Chart]]:

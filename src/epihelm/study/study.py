@@ -6,6 +6,8 @@ from typing import Any
 
 from pydantic import field_validator
 
+from epihelm.analysis.design import RegressionSettings
+from epihelm.analysis.factors import SweepSettings
 from epihelm.core.errors import InputError, inside, suggest
 from epihelm.core.model import Model
 from epihelm.core.parameters import Parameters, parameter, trait
@@ -46,6 +48,8 @@ class StudyTable(Parameters):
         (), "What to compare; the first is the reference.", max_length=MAX_SCENARIOS
     )
     optimize: SearchSettings = parameter(SearchSettings(), "Settings of the policy search.")
+    regression: RegressionSettings | None = parameter(None, "If given, the peak is regressed on the levers.")
+    sweep: SweepSettings = parameter(SweepSettings(), "What `epihelm sweep` varies.")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,257 @@
+"""Least squares of the peak's height and timing on the levers and their pairwise products."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr, stdtrit
+
+from epihelm.analysis import sentences
+from epihelm.analysis.design import Design
+from epihelm.core.arrays import Floats
+from epihelm.core.errors import choose
+from epihelm.core.model import Model
+from epihelm.core.policies import Policy
+from epihelm.core.result import Result
+from epihelm.core.words import listed, number
+
+if TYPE_CHECKING:
+    from epihelm.report.style import Chart
+
+RESPONSES = ("peak_prevalence", "peak_step")
+# A miss smaller than this share of the spread between scenarios changes no conclusion, however sure we are of it.
+_TOLERABLE_MISS = 0.1
+_NOTES = [
+    "The regression is least squares with one row per scenario and replicate. A triggered or scheduled lever enters "
+    'at its "on" or greatest value. Peak prevalence is a share of the population. Errors are clustered by replicate, '
+    "since scenarios share draws, and do not allow for the true response being curved. R² and AIC count single "
+    "runs, and AIC takes them as independent and normal, so use it only to compare fits to the same rows."
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One response's fit. `solution` is one of many where the design lacks rank, so read it through `estimate`."""
+
+    design: Design
+    solution: Floats
+    covariance: Floats
+    replicates: int
+    quality: dict[str, float]
+
+    def estimate(self, contrast: Floats) -> dict[str, Any]:
+        """A weighted sum of the coefficients with its 95% interval; NaN throughout if it is not estimable."""
+        estimable = self.design.estimable(contrast)
+        mean = float(contrast @ self.solution) if estimable else np.nan
+        error = float(np.sqrt(np.maximum(contrast @ self.covariance @ contrast, 0))) if estimable else np.nan
+        half = stdtrit(self.replicates - 1, 0.975) * error
+        p_value = 2 * stdtr(self.replicates - 1, -abs(mean) / error) if error > 0 else np.nan
+        interval = {"ci_low": mean - half, "ci_high": mean + half}
+        return {"estimable": estimable, "mean": mean, "se": error, **interval, "p_value": p_value}
+
+
+def _fit(design: Design, values: Floats) -> Fit:
+    """Fit values shaped (scenario, replicate)."""
+    from statsmodels.regression.linear_model import OLS
+
+    scenarios, replicates = values.shape
+    basis = design.basis
+    if np.ptp(values) == 0:
+        # Rounding error would otherwise be reported as tiny but significant effects.
+        solution = np.eye(len(basis))[0] * values[0, 0]
+        quality = dict.fromkeys(("r2", "adjusted_r2", "aic"), np.nan)
+        return Fit(design, solution, np.zeros((len(basis), len(basis))), replicates, quality)
+    model = OLS(values.ravel(), np.repeat(design.matrix @ basis, replicates, axis=0), hasconst=True)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if replicates > 1:
+            fitted = model.fit(cov_type="cluster", cov_kwds={"groups": np.tile(np.arange(replicates), scenarios)})
+            covariance = basis @ fitted.cov_params() @ basis.T
+        else:
+            fitted, covariance = model.fit(), np.full((len(basis), len(basis)), np.nan)
+        spare = fitted.df_resid > 0
+        quality = {
+            "r2": fitted.rsquared,
+            "adjusted_r2": fitted.rsquared_adj if spare else np.nan,
+            "aic": fitted.aic if spare else np.nan,
+        }
+    return Fit(design, basis @ fitted.params, covariance, replicates, quality)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression:
+    """How the levers, alone and in pairs, move the peak."""
+
+    design: Design
+    values: dict[str, Floats]
+    """Each response, shaped (scenario, replicate)."""
+    cautions: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        return {response: _fit(self.design, values) for response, values in self.values.items()}
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """Each coefficient with its interval, indexed by response and term."""
+        rows = [
+            {"response": response, "term": term, **estimate}
+            for response in self.fits
+            for term, estimate in self._coefficients(response).items()
+        ]
+        return pd.DataFrame(rows).set_index(["response", "term"])
+
+    @property
+    def net_effects(self) -> pd.DataFrame:
+        """The change as each lever goes from its least to its greatest value, with the others held `at` levels."""
+        return pd.DataFrame({"response": x, **effect} for x, effects in self._net_effects.items() for effect in effects)
+
+    @property
+    def not_estimable(self) -> list[str]:
+        """The terms that these scenarios cannot identify."""
+        terms = self.design.terms
+        return [term for term, unit in zip(terms, np.eye(len(terms)), strict=True) if not self.design.estimable(unit)]
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """One row per scenario and replicate: the levers, and each response with its fitted value and residual."""
+        points = self.design.points
+        scenario, replicate = np.indices(self.values[RESPONSES[0]].shape).reshape(2, -1)
+        columns: dict[str, Any] = {
+            "scenario": pd.Categorical(points.index[scenario], categories=points.index),
+            "replicate": replicate,
+            **{name: points[name].to_numpy()[scenario] for name in points.columns},
+        }
+        for response, values in self.values.items():
+            fitted = self._fitted(response)[scenario]
+            columns |= {
+                response: values.ravel(),
+                f"{response}_fitted": fitted,
+                f"{response}_residual": values.ravel() - fitted,
+            }
+        return pd.DataFrame(columns)
+
+    @property
+    def summary(self) -> str:
+        """The answer in plain sentences."""
+        return " ".join(self._answer())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to distrust the regression."""
+        found = [*self.design.warnings, *self.cautions, *filter(None, map(self._lack_of_fit, self.values))]
+        if count := sum(x["estimable"] and x["extrapolated"] for x in self._net_effects[RESPONSES[0]]):
+            found.append(
+                f"{count} of the net effects reach beyond the scenarios that were run, and are marked as extrapolated. "
+                "Run scenarios there before relying on them."
+            )
+        return found
+
+    def net_effect(self, lever: str, at: Mapping[str, float], response: str = RESPONSES[0]) -> dict[str, Any]:
+        """One lever's net effect. Levers left out of `at` are held at their least value."""
+        design = self.design
+        lever, fit = choose("varied lever", lever, design.levers), self.fits[choose("response", response, self.fits)]
+        chosen = {choose("varied lever", name, design.levers): float(value) for name, value in at.items()}
+        held = {x: chosen.get(x, float(design.points[x].min())) for x in design.levers if x != lever}
+        low, high = float(design.points[lever].min()), float(design.points[lever].max())
+        start, end = held | {lever: low}, held | {lever: high}
+        effect = fit.estimate(design.expand(end) - design.expand(start))
+        return {
+            "lever": lever,
+            "from": low,
+            "to": high,
+            "at": held,
+            **effect,
+            "per_unit": effect["mean"] / (high - low),
+            "extrapolated": not (design.surrounds(start) and design.surrounds(end)),
+        }
+
+    def plot(self, chart: str = "net-effects") -> "Chart":
+        """One of the report's charts, by name."""
+        from epihelm.report.sections import chart_named
+
+        return chart_named(self.result(), chart)
+
+    def result(self) -> Result:
+        """Everything that a result folder keeps."""
+        responses = {
+            name: {**fit.quality, "coefficients": self._coefficients(name), "net_effects": self._net_effects[name]}
+            for name, fit in self.fits.items()
+        }
+        regression = {"levers": self.design.levers, "not_estimable": self.not_estimable, "responses": responses}
+        summary = {"answer": self._answer(), "warnings": self.warnings, "assumptions": _NOTES}
+        return Result(summary | {"regression": regression}, {"regression_rows": self.rows})
+
+    def _coefficients(self, response: str) -> dict[str, dict[str, Any]]:
+        terms = self.design.terms
+        return dict(zip(terms, map(self.fits[response].estimate, np.eye(len(terms))), strict=True))
+
+    @cached_property
+    def _net_effects(self) -> dict[str, list[dict[str, Any]]]:
+        wanted = [(lever, held) for lever in self.design.levers for held in self.design.held(lever)]
+        return {response: [self.net_effect(lever, held, response) for lever, held in wanted] for response in self.fits}
+
+    def _fitted(self, response: str) -> Floats:
+        return self.design.matrix @ self.fits[response].solution
+
+    def _lack_of_fit(self, response: str) -> str | None:
+        """A warning if some scenario's mean is further from the fit than chance allows, and by enough to matter."""
+        values, matrix = self.values[response], self.design.matrix @ self.design.basis
+        scenarios, replicates = values.shape
+        # Each replicate is a whole experiment, so the residuals of its own fit are independent of the others'.
+        misses = values - matrix @ np.linalg.lstsq(matrix, values)[0]
+        size, means = np.abs(misses.mean(axis=1)), values.mean(axis=1)
+        beyond = size > max(_TOLERABLE_MISS * np.ptp(means), 1e-9 * np.abs(means).max())
+        if replicates > 1:
+            error = misses.std(axis=1, ddof=1) / np.sqrt(replicates)
+            beyond &= size > stdtrit(replicates - 1, 1 - 0.025 / scenarios) * error
+        if not beyond.any():
+            return None
+        worst = int(np.argmax(size * beyond))
+        return (
+            f"The regression fits {response.replace('_', ' ')} poorly: for '{self.design.points.index[worst]}' it "
+            f"gives {number(self._fitted(response)[worst])} where the runs average {number(means[worst])}. "
+            "Read its effects as rough averages, and trust the simulated differences over them."
+        )
+
+    def _answer(self) -> list[str]:
+        text = []
+        effects = [x for x in self._net_effects[RESPONSES[0]] if x["estimable"] and not x["extrapolated"]]
+        if effects:
+            top = max(effects, key=lambda effect: abs(effect["mean"]))
+            points = {x: None if np.isnan(top[x]) else 100 * top[x] for x in ("mean", "ci_low", "ci_high")}
+            size = sentences.change("", points).strip() if points["ci_low"] is not None else None
+            held = f" with {listed(f'{x} at {value:g}' for x, value in top['at'].items())}" if top["at"] else ""
+            text.append(
+                f"In the regression, the largest net effect within the scenarios run is that of {top['lever']} going "
+                f"from {top['from']:g} to {top['to']:g}{held}: peak prevalence, in percentage points, is "
+                f"{size or 'changed by ' + number(points['mean'])}."
+            )
+        if missing := self.not_estimable:
+            text.append(
+                f"These scenarios cannot identify {listed(term.replace(':', ' × ') for term in missing)}; "
+                "a full factorial design can."
+            )
+        return text
+
+
+def regress(
+    design: Design, scenarios: Mapping[str, tuple[Model, Policy]], outcomes: Mapping[str, pd.DataFrame]
+) -> Regression:
+    """Regress each scenario's outcomes, which have one row per replicate, on the design."""
+    names = list(design.points.index)
+    models = {name: model for name, (model, _) in scenarios.items()}
+    peaks = np.array([outcomes[name]["peak_infectious"] / models[name].population for name in names], np.float64)
+    steps = np.array([outcomes[name]["peak_step"] for name in names], np.float64)
+    cautions = []
+    if cut := int((steps == np.array([models[name].steps for name in names])[:, None]).sum()):
+        cautions.append(
+            f"In {cut:,} of {steps.size:,} runs the peak is at the last step, so the true peak may be later and "
+            "higher than the regression takes it to be. Raise the model's steps."
+        )
+    return Regression(design, dict(zip(RESPONSES, (peaks, steps), strict=True)), tuple(cautions))

@@ -1,0 +1,228 @@
+"""Run a sweep on common random numbers, and say what it shows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epihelm.analysis import sentences
+from epihelm.analysis.factors import Factor, describe_point, show
+from epihelm.analysis.intervals import paired_difference, summarise_known
+from epihelm.analysis.runs import describe_model, run_scenarios
+from epihelm.analysis.sobol import sobol_indices
+from epihelm.analysis.sweep_plan import Plan, point_name
+from epihelm.core.arrays import Array, Floats
+from epihelm.core.errors import choose, inside
+from epihelm.core.machine import require_memory
+from epihelm.core.progress import track
+from epihelm.core.result import Result, plain
+from epihelm.core.words import label
+
+_CHUNK_POINTS = 16
+_CHUNK_STEPS = 500_000
+"""Steps of series held at once, over all the points and replicates of a chunk."""
+_OUTCOME_BYTES = 400
+"""The memory of one run's outcomes, with the copies that analysing them makes."""
+_NOISY = 0.05
+_WIDE = 0.3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The outcomes at every point of a plan."""
+
+    plan: Plan
+    outcomes: dict[str, pd.DataFrame]
+    """For each distinct point, one row per replicate."""
+    analysed: list[str]
+    caveats: dict[str, list[str]]
+    """The model's warnings, for the points that have any."""
+
+    @property
+    def replicates(self) -> int:
+        return len(next(iter(self.outcomes.values())))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """One row per point: its factors, and the mean of every outcome with its 95% confidence interval."""
+        plan, rows = self.plan, {}
+        for name, outcomes in self.outcomes.items():
+            found = {x: summarise_known(outcomes[x].to_numpy(), self._exact) for x in outcomes.columns[1:]}
+            rows[name] = {
+                x + suffix: float(statistics[key])
+                for x, statistics in found.items()
+                for suffix, key in (("", "mean"), ("_ci_low", "ci_low"), ("_ci_high", "ci_high"))
+            }
+        table = pd.DataFrame([{**point, **rows[point_name(point)]} for point in plan.points])
+        names = [factor.name for factor in plan.factors]
+        mixed = [name for name in names if table[name].dtype == object]
+        return table[[*names, *table.columns.drop(names)]].astype(dict.fromkeys(mixed, "string"))
+
+    def values(self, outcome: str) -> Floats:
+        """One outcome, shaped (point, replicate)."""
+        return np.array([self.outcomes[point_name(point)][outcome] for point in self.plan.points], np.float64)
+
+    def result(self) -> Result:
+        """Everything that a result folder keeps."""
+        plan, method = self.plan, self.plan.settings.method
+        sweep: dict[str, Any] = {
+            "method": method,
+            "points": len(plan.points),
+            "policy": plan.policy.describe(),
+            "factors": {x.name: {"levels": x.levels, "range": x.bounds} for x in plan.factors},
+            "outcomes": self.analysed,
+        }
+        if method == "sobol":
+            sweep["sobol"] = plain({x: sobol_indices(plan.factors, self.values(x), plan.seed) for x in self.analysed})
+            answer, warnings = _sobol_answer(sweep["sobol"]), list(_sobol_warnings(sweep["sobol"]))
+        else:
+            sweep["effects"] = plain({x: self._effects(self.values(x)) for x in self.analysed})
+            answer, warnings = [*self._effect_answer(sweep["effects"]), *self._cheapest()], []
+        replicates = None if self._exact else self.replicates
+        if method != "sobol" or replicates == 1:
+            warnings += sentences.sample_size_warnings({}, replicates)
+        summary = {
+            "answer": answer,
+            "warnings": [*warnings, *self._model_warnings()],
+            "assumptions": [*self._notes(), *(f"Before any change: {text}" for text in plan.model.assumptions)],
+            "model": describe_model(plan.model),
+            "replicates": self.replicates,
+            "sweep": sweep,
+        }
+        return Result(summary, {"sweep": self.table})
+
+    @property
+    def _exact(self) -> bool:
+        return not self.plan.model.stochastic
+
+    def _effects(self, values: Floats) -> dict[str, Any]:
+        """For each factor, the mean at each level and the paired change from its first level to its last."""
+        effects = {}
+        for factor in self.plan.factors:
+            rows: dict[Any, list[int]] = {level: [] for level in factor.levels}
+            for row, point in enumerate(self.plan.points):
+                if factor.name in point:
+                    rows[point[factor.name]].append(row)
+            # Averaging within a replicate first leaves independent values, though the points share draws.
+            means: list[Array] = [values[chosen].mean(axis=0) for chosen in rows.values()]
+            effects[factor.name] = {
+                "levels": [{"value": x, **summarise_known(y, self._exact)} for x, y in zip(rows, means, strict=True)],
+                "change": paired_difference(means[-1], means[0], self._exact),
+            }
+        return effects
+
+    def _effect_answer(self, effects: dict[str, Any]) -> list[str]:
+        outcome, factors = self.analysed[0], self.plan.factors
+        averaged = self.plan.settings.method == "factorial" and len(factors) > 1
+
+        def size(factor: Factor) -> float:
+            return abs(float(effects[outcome][factor.name]["change"]["mean"] or 0))
+
+        return [
+            f"Taking {x.key} from {show(x.levels[0])} to {show(x.levels[-1])} leaves "
+            f"{sentences.change(_noun(outcome), effects[outcome][x.name]['change'])}"
+            f"{', averaged over the other factors' if averaged and rank == 0 else ''}."
+            for rank, x in enumerate(sorted(factors, key=size, reverse=True)[:3])
+        ]
+
+    def _cheapest(self) -> list[str]:
+        """The best point, where every point is a policy for the same world."""
+        if any(factor.table == "model" for factor in self.plan.factors):
+            return []
+        costs = self.values("cost")
+        best, second = np.argsort(costs.mean(axis=1), kind="stable")[:2]
+        lead = plain(paired_difference(costs[best], costs[second], self._exact))
+        first, other = (describe_point(self.plan.points[row]) for row in (best, second))
+        if lead["ci_low"] == lead["ci_high"] == 0:
+            return [f"The lowest cost is a tie between ({first}) and ({other})."]
+        doubt = f", but its lead over ({other}) is within noise" if sentences.within_noise(lead) else ""
+        return [f"The lowest mean cost is at ({first}){doubt}."]
+
+    def _model_warnings(self) -> list[str]:
+        if not self.caveats:
+            return []
+        name, texts = next(iter(self.caveats.items()))
+        where = f"The model warns at {len(self.caveats):,} of {len(self.outcomes):,} points. At {name}:"
+        return [f"{where} {' '.join(texts)}"]
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if not self._exact:
+            notes.append(
+                f"Every point of the sweep runs the same {self.replicates:,} replicates on the same random draws, and "
+                "changes are taken replicate by replicate. Each interval holds by itself."
+            )
+        if self.plan.settings.method == "sobol":
+            notes.append(
+                "Sobol indices describe the mean outcome when the factors vary independently and uniformly over the "
+                "ranges or lists given; other ranges give other indices. Their intervals come from resampling the "
+                "points, so an estimate can fall a little outside 0 to 1."
+            )
+        return notes
+
+
+def _noun(outcome: str) -> str:
+    return "the peak" if outcome == "peak_infectious" else outcome.replace("_", " ")
+
+
+def _sobol_answer(sobol: dict[str, Any]) -> list[str]:
+    outcome, found = next(iter(sobol.items()))
+    name, top = max(found["indices"].items(), key=lambda item: item[1]["total"]["mean"] or 0)
+    if top["total"]["mean"] is None:
+        return [f"{label(outcome)} does not vary over these ranges, or is unknown in some runs, so it has no indices."]
+
+    def share(index: dict[str, float]) -> str:
+        mean, low, high = (min(max(index[x], 0), 1) for x in ("mean", "ci_low", "ci_high"))
+        return f"{mean:.0%} (95% CI {low:.0%} to {high:.0%})"
+
+    text = [
+        f"Of the variance in {_noun(outcome)}, {name.partition('.')[2]} accounts for the most: "
+        f"{share(top['first_order'])} by itself, and {share(top['total'])} with its interactions."
+    ]
+    rivals = [x for x, y in found["indices"].items() if x != name and y["total"]["ci_high"] >= top["total"]["ci_low"]]
+    if rivals:
+        text.append(f"Its interval overlaps that of {rivals[0].partition('.')[2]}, so the order is not certain.")
+    if found["noise_share"] is not None:
+        text.append(
+            f"Simulation noise is {found['noise_share']:.1%} of that variance; among single outbreaks, chance is "
+            f"{found['chance_share']:.0%} of all variance."
+        )
+    return text
+
+
+def _sobol_warnings(sobol: dict[str, Any]) -> Iterator[str]:
+    for outcome, found in sobol.items():
+        if (found["noise_share"] or 0) > _NOISY:
+            yield (
+                f"Simulation noise is {found['noise_share']:.0%} of the variance in {_noun(outcome)}, which inflates "
+                "its total indices. Raise replicates."
+            )
+    totals = [index["total"] for found in sobol.values() for index in found["indices"].values()]
+    if any(x["mean"] is not None and x["ci_high"] - x["ci_low"] > _WIDE for x in totals):
+        yield f"Some total indices have intervals wider than {_WIDE:g}. Raise sweep.samples."
+
+
+def run_sweep(plan: Plan, replicates: int, workers: int | None = None) -> Sweep:
+    """Run every point, a few at a time, keeping their outcomes and not their series."""
+    names = list(plan.scenarios)
+    replicates = replicates if plan.model.stochastic else 1
+    require_memory(_OUTCOME_BYTES * len(plan.points) * replicates, "Use fewer replicates or points.")
+    steps = max(model.steps for model, _ in plan.scenarios.values()) + 1
+    size = min(max(_CHUNK_STEPS // (steps * replicates), 1), _CHUNK_POINTS)
+    outcomes, caveats, analysed = {}, {}, []
+    with track("Sweeping", len(names)) as advance:
+        for first in range(0, len(names), size):
+            chunk = names[first : first + size]
+            finished = run_scenarios([plan.scenarios[name] for name in chunk], replicates, plan.seed, workers=workers)
+            for name, runs in zip(chunk, finished, strict=True):
+                outcomes[name] = runs.outcomes
+                if warnings := runs.warnings:
+                    caveats[name] = warnings
+                # Which outcomes a model has is known only once it has run.
+                with inside("sweep.outcomes"):
+                    analysed = [choose("outcome", x, runs.outcomes.columns[1:]) for x in plan.settings.outcomes]
+            advance(len(chunk))
+    return Sweep(plan, outcomes, list(dict.fromkeys(analysed)), caveats)

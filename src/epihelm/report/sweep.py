@@ -1,0 +1,179 @@
+"""The section on a sweep."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from epihelm.core.result import Result
+from epihelm.core.words import label, number, span
+from epihelm.report import style
+from epihelm.report.blocks import Section, Table
+from epihelm.report.style import Chart
+
+_MAX_ROWS, _MAX_MAPS, _MAX_DOTS = 30, 3, 600
+_ORDERS = {"first_order": "First order: by itself", "total": "Total: with its interactions"}
+_METHODS = {
+    "grid": "One factor at a time, with the others as in the study",
+    "factorial": "Every combination of the factors",
+    "sobol": "A Sobol sample of the factors",
+}
+
+
+def sweep_sections(result: Result) -> list[Section]:
+    """How the outcomes follow each factor."""
+    if "sweep" not in result.summary or "sweep" not in result.tables:
+        return []
+    sweep, points = result.summary["sweep"], result.tables["sweep"]
+    names, outcome = list(sweep["factors"]), sweep["outcomes"][0]
+    text = (
+        f"{_METHODS[sweep['method']]}: {sweep['points']:,} points, all listed in sweep.csv. "
+        f"The policy before any change: {sweep['policy']}."
+    )
+    charts: dict[str, Callable[[], Chart]] = {}
+    if sweep["method"] == "sobol":
+        charts["sobol"] = partial(_sobol_chart, sweep["sobol"])
+        if numeric := [name for name in names if _numeric(sweep["factors"][name]["levels"])]:
+            charts["sobol-points"] = partial(_scatter_chart, points, numeric, outcome)
+        return [Section("Sweep", [text], [_sobol_table(sweep["sobol"])], charts)]
+    crossed = sweep["method"] == "factorial" and len(names) > 1
+    for name in names:
+        charts[f"sweep-{name.replace('.', '-')}"] = partial(_curve_chart, sweep["effects"], name, crossed)
+    for pair in list(combinations(names, 2))[: _MAX_MAPS if crossed else 0]:
+        title = "-".join(_short(name) for name in pair)
+        charts[f"map-{title}"] = partial(_map_chart, points, pair, outcome, len(names) > 2)
+    tables = [_level_table(sweep["effects"], name, crossed) for name in names]
+    return [Section("Sweep", [text], tables, charts)]
+
+
+def _short(name: str) -> str:
+    return name.partition(".")[2]
+
+
+def _numeric(levels: Sequence[Any]) -> bool:
+    return not any(isinstance(level, str | bool) for level in levels)
+
+
+def _level(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _cell(estimate: Mapping[str, Any]) -> str:
+    exact = estimate["ci_low"] == estimate["ci_high"]
+    return number(estimate["mean"]) + ("" if exact else f" ({span(estimate['ci_low'], estimate['ci_high'])})")
+
+
+def _level_table(effects: Mapping[str, Any], name: str, averaged: bool) -> Table:
+    levels = list(zip(*(each[name]["levels"] for each in effects.values()), strict=True))
+    stride = -(-len(levels) // _MAX_ROWS)
+    rows = [[_level(each[0]["value"]), *map(_cell, each)] for each in [*levels[:-1:stride], levels[-1]]]
+    rows.append(["Last minus first", *(_cell(each[name]["change"]) for each in effects.values())])
+    caption = f"Mean{' over the other factors' if averaged else ''} by {_short(name)} (95% confidence interval)"
+    return Table(caption, [label(_short(name)), *map(label, effects)], rows, key=True)
+
+
+def _sobol_table(sobol: Mapping[str, Any]) -> Table:
+    def cell(index: Mapping[str, Any]) -> str:
+        if index["mean"] is None:
+            return "–"
+        mean, low, high = (f"{round(index[x], 2) + 0:.2f}" for x in ("mean", "ci_low", "ci_high"))
+        return f"{mean} ({low} to {high})"
+
+    rows = []
+    for outcome, found in sobol.items():
+        rows += [[label(outcome), _short(x), *(cell(y[k]) for k in _ORDERS)] for x, y in found["indices"].items()]
+        if found["noise_share"] is not None:
+            rows.append([label(outcome), "simulation noise", "", f"{found['noise_share']:.3f}"])
+    caption = "Sobol indices: shares of variance (95% confidence interval)"
+    return Table(caption, ["Outcome", "Factor", *_ORDERS.values()], rows, key=True)
+
+
+def _by_outcome(chart: Any, outcomes: Mapping[str, Any]) -> Any:
+    return chart.facet(alt.Facet("outcome:N", sort=[label(x) for x in outcomes], title=None), columns=2)
+
+
+def _curve_chart(effects: Mapping[str, Any], name: str, averaged: bool) -> Chart:
+    rows = pd.DataFrame(
+        {"outcome": label(outcome), **level} for outcome, each in effects.items() for level in each[name]["levels"]
+    )
+    rows = rows[["outcome", "value", "mean", "ci_low", "ci_high"]].astype(
+        dict.fromkeys(("mean", "ci_low", "ci_high"), float)
+    )
+    numeric = _numeric(rows["value"].tolist())
+    x = alt.X("value:Q", scale=alt.Scale(zero=False, nice=False), axis=style.count_axis())
+    base = alt.Chart().encode(x=(x if numeric else alt.X("value:N", sort=None)).title(_short(name)))
+    interval = base.mark_area(opacity=0.3, color=style.ACCENT) if numeric else base.mark_rule(color=style.ACCENT)
+    chart = alt.layer(
+        interval.encode(y=alt.Y("ci_low:Q", title=None, axis=style.count_axis()), y2="ci_high:Q"),
+        *([base.mark_line(color=style.ACCENT).encode(y="mean:Q")] if numeric else []),
+        base.mark_point(filled=True, opacity=1, color=style.ACCENT).encode(
+            y="mean:Q", tooltip=["value:N", "mean:Q", "ci_low:Q", "ci_high:Q"]
+        ),
+        data=style.data(rows),
+    ).properties(width=330, height=140)
+    subtitle = f"Mean{' over the other factors' if averaged else ''}, and its 95% confidence interval."
+    frames = _by_outcome(chart, effects).resolve_scale(y="independent")
+    return style.finish(frames, f"Outcomes by {_short(name)}", subtitle)
+
+
+def _map_chart(points: pd.DataFrame, pair: tuple[str, str], outcome: str, averaged: bool) -> Chart:
+    rows = points.groupby(list(pair), sort=False)[outcome].mean().reset_index()
+    rows.columns = pd.Index(["across", "up", "mean"])
+    rows = rows.assign(across=rows["across"].map(_level), up=rows["up"].map(_level))
+    across, up = (list(dict.fromkeys(rows[column])) for column in ("across", "up"))
+    chart = (
+        alt.Chart(style.data(rows))
+        .mark_rect()
+        .encode(
+            x=alt.X("across:O", title=_short(pair[0]), axis=alt.Axis(labelAngle=0, labelOverlap=True)).scale(
+                domain=across
+            ),
+            y=alt.Y("up:O", title=_short(pair[1]), axis=alt.Axis(labelOverlap=True)).scale(domain=up[::-1]),
+            color=alt.Color("mean:Q", title=label(outcome), scale=alt.Scale(scheme="viridis")),
+            tooltip=["across:O", "up:O", alt.Tooltip("mean:Q", format=",.4~r")],
+        )
+    )
+    title = f"{label(outcome)} by {_short(pair[0])} and {_short(pair[1])}"
+    return style.finish(chart, title, "Mean over the other factors." if averaged else "", height=180)
+
+
+def _sobol_chart(sobol: Mapping[str, Any]) -> Chart:
+    rows = pd.DataFrame(
+        {"outcome": label(outcome), "factor": _short(name), "order": text, **indices[order]}
+        for outcome, found in sobol.items()
+        for name, indices in found["indices"].items()
+        for order, text in _ORDERS.items()
+    ).astype(dict.fromkeys(("mean", "ci_low", "ci_high"), float))
+    factors, orders = list(dict.fromkeys(rows["factor"])), list(_ORDERS.values())
+    base = alt.Chart().encode(
+        y=alt.Y("factor:N", sort=factors, title=None, scale=alt.Scale(paddingInner=0.35)),
+        yOffset=alt.YOffset("order:N", sort=orders),
+        color=style.colour("order", orders),
+    )
+    chart = alt.layer(
+        base.mark_rule(strokeWidth=2).encode(x=alt.X("ci_low:Q", title="share of variance"), x2="ci_high:Q"),
+        base.mark_point(filled=True, size=55, opacity=1).encode(
+            x="mean:Q", tooltip=["mean:Q", "ci_low:Q", "ci_high:Q"]
+        ),
+        data=style.data(rows),
+    ).properties(width=310, height=36 * len(factors))
+    return style.finish(_by_outcome(chart, sobol), "Sobol indices", "Estimate and 95% confidence interval.")
+
+
+def _scatter_chart(points: pd.DataFrame, names: list[str], outcome: str) -> Chart:
+    shown = points.sample(min(len(points), _MAX_DOTS), random_state=0)
+    rows = pd.concat(pd.DataFrame({"factor": _short(x), "value": shown[x], "mean": shown[outcome]}) for x in names)
+    chart = (
+        alt.Chart(style.data(rows), width=215, height=160)
+        .mark_point(filled=True, size=12, opacity=0.45, color=style.ACCENT)
+        .encode(
+            x=alt.X("value:Q", title=None, scale=alt.Scale(zero=False), axis=style.count_axis()),
+            y=alt.Y("mean:Q", title=label(outcome), axis=style.count_axis()),
+        )
+    )
+    frames = chart.facet(alt.Facet("factor:N", sort=[_short(x) for x in names], title=None), columns=3)
+    subtitle = f"The mean at {len(shown):,} of {len(points):,} points."
+    return style.finish(frames.resolve_scale(x="independent"), f"{label(outcome)} against each factor", subtitle)

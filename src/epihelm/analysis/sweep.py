@@ -87,7 +87,7 @@ class Sweep:
         summary = {
             "answer": answer,
             "warnings": [*warnings, *self._model_warnings()],
-            "assumptions": [*self._notes(), *(f"Before any change: {text}" for text in plan.model.assumptions)],
+            "assumptions": [*self._notes(), *plan.model.assumptions],
             "model": describe_model(plan.model),
             "replicates": self.replicates,
             "sweep": sweep,
@@ -150,6 +150,8 @@ class Sweep:
 
     def _notes(self) -> list[str]:
         notes = []
+        if self.plan.settings.model:
+            notes.append("Any figure in the model's assumptions is for the study's own parameters, before the sweep.")
         if not self._exact:
             notes.append(
                 f"Every point of the sweep runs the same {self.replicates:,} replicates on the same random draws, and "
@@ -182,6 +184,8 @@ def _sobol_answer(sobol: dict[str, Any]) -> list[str]:
         f"Of the variance in {_noun(outcome)}, {name.partition('.')[2]} accounts for the most: "
         f"{share(top['first_order'])} by itself, and {share(top['total'])} with its interactions."
     ]
+    if top["first_order"]["mean"] > top["total"]["mean"]:
+        text.append("The first share exceeds the second only through sampling error.")
     rivals = [x for x, y in found["indices"].items() if x != name and y["total"]["ci_high"] >= top["total"]["ci_low"]]
     if rivals:
         text.append(f"Its interval overlaps that of {rivals[0].partition('.')[2]}, so the order is not certain.")

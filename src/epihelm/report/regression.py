@@ -109,11 +109,16 @@ def _spread(values: Sequence[Any], most: int) -> list[Any]:
 def _interaction_chart(rows: pd.DataFrame, levers: Sequence[str]) -> Chart:
     parts = []
     for across, by in list(combinations(levers, 2))[:_MAX_PAIRS]:
-        shown = rows[rows[by].isin(_spread(sorted(rows[by].unique()), _MAX_LINES))]
+        shown, title = rows, [f"{across}, by {by}"]
+        # Averaging over the other levers would mix their effects in, unless the design is balanced.
+        if others := [lever for lever in levers if lever not in (across, by)]:
+            held, shown = max(rows.groupby(others), key=lambda group: len(group[1]))
+            title += [f"at {lever} {value:g}" for lever, value in zip(others, held, strict=True)]
+        shown = shown[shown[by].isin(_spread(sorted(shown[by].unique()), _MAX_LINES))]
         for response, unit in _UNITS.items():
             means = shown.groupby([across, by])[[response, f"{response}_fitted"]].mean().reset_index()
             means.columns = pd.Index(["level", "other", "runs", "fitted"])
-            parts.append(means.assign(pair=f"{across}, by {by}", response=unit))
+            parts.append(means.assign(pair="|".join(title), response=unit))
     table = pd.concat(parts).sort_values("other", kind="stable")
     table["other"] = table["other"].map("{:g}".format)
     base = alt.Chart().encode(
@@ -125,11 +130,11 @@ def _interaction_chart(rows: pd.DataFrame, levers: Sequence[str]) -> Chart:
         base.mark_point(filled=True, size=55, opacity=1).encode(y="runs:Q", tooltip=["runs:Q", "fitted:Q"]),
         data=style.data(table),
     ).properties(width=320, height=130)
-    frames = chart.facet(row=alt.Row("pair:N", title=None), column=alt.Column("response:N", title=None))
-    subtitle = [
-        "Points: mean of the runs at those levels, whatever the other levers. Lines: the fit to the same runs.",
-        "In a full factorial design, lines that are not parallel show an interaction.",
-    ]
+    frames = chart.facet(
+        row=alt.Row("pair:N", title=None, header=alt.Header(labelExpr="split(datum.value, '|')")),
+        column=alt.Column("response:N", title=None),
+    )
+    subtitle = "Points: mean of the runs. Lines: the fit. Lines that are not parallel show an interaction."
     return style.finish(frames.resolve_scale(y="independent"), "Interactions", subtitle)
 
 

@@ -71,7 +71,9 @@ def _level_table(effects: Mapping[str, Any], name: str, averaged: bool) -> Table
     stride = -(-len(levels) // _MAX_ROWS)
     rows = [[_level(each[0]["value"]), *map(_cell, each)] for each in [*levels[:-1:stride], levels[-1]]]
     rows.append(["Last minus first", *(_cell(each[name]["change"]) for each in effects.values())])
-    caption = f"Mean{' over the other factors' if averaged else ''} by {_short(name)} (95% confidence interval)"
+    caption = f"Mean{' over the other factors' if averaged else ''} by {_short(name)}"
+    if any(level["ci_low"] != level["ci_high"] for each in levels for level in each):
+        caption += " (95% confidence interval)"
     return Table(caption, [label(_short(name)), *map(label, effects)], rows, key=True)
 
 
@@ -104,7 +106,9 @@ def _curve_chart(effects: Mapping[str, Any], name: str, averaged: bool) -> Chart
     )
     numeric = _numeric(rows["value"].tolist())
     x = alt.X("value:Q", scale=alt.Scale(zero=False, nice=False), axis=style.count_axis())
-    base = alt.Chart().encode(x=(x if numeric else alt.X("value:N", sort=None)).title(_short(name)))
+    base = alt.Chart().encode(
+        x=(x if numeric else alt.X("value:N", sort=None, axis=alt.Axis(labelAngle=-30))).title(_short(name))
+    )
     interval = base.mark_area(opacity=0.3, color=style.ACCENT) if numeric else base.mark_rule(color=style.ACCENT)
     chart = alt.layer(
         interval.encode(y=alt.Y("ci_low:Q", title=None, axis=style.count_axis()), y2="ci_high:Q"),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.design import design_of
-from epihelm.analysis.intervals import paired_difference, summarise_known
+from epihelm.analysis.intervals import paired_outcome, summarise
 from epihelm.analysis.regression import Regression, regress
 from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_model, run_scenarios
 from epihelm.core.arrays import Objective
@@ -84,7 +84,7 @@ class Comparison:
         first, second = self.runs[name].outcomes, self.runs[other].outcomes
         shared = [column for column in first.columns[1:] if column in second]
         exact = self._replicates is None
-        return {x: plain(paired_difference(first[x].to_numpy(), second[x].to_numpy(), exact)) for x in shared}
+        return {x: plain(paired_outcome(first, second, x, exact)) for x in shared}
 
     def regression(self, at: Mapping[str, Any] | None = None) -> Regression:
         """Regress the peak on the levers that vary. `at={"mask": [0, 0.6]}` chooses levels for the net effects."""
@@ -129,7 +129,7 @@ class Comparison:
     def _statistics(self) -> dict[str, Statistics]:
         exact = self._replicates is None
         return {
-            name: {x: plain(summarise_known(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
+            name: {x: plain(summarise(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
             for name, runs in self.runs.items()
         }
 

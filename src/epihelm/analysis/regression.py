@@ -183,8 +183,13 @@ class Regression:
             name: {**fit.quality, "coefficients": self._coefficients(name), "net_effects": self._net_effects[name]}
             for name, fit in self.fits.items()
         }
-        regression = {"levers": self.design.levers, "not_estimable": self.not_estimable, "responses": responses}
-        summary = {"answer": self._answer(), "warnings": self.warnings, "assumptions": _NOTES}
+        regression: dict[str, Any] = {
+            "levers": self.design.levers,
+            "not_estimable": self.not_estimable,
+            "responses": responses,
+        }
+        regression["findings"] = findings = self._answer()
+        summary = {"answer": findings[-1:], "warnings": self.warnings, "assumptions": _NOTES}
         return Result(summary | {"regression": regression}, {"regression_rows": self.rows})
 
     def _coefficients(self, response: str) -> dict[str, dict[str, Any]]:

@@ -69,10 +69,15 @@ class Runs:
     def bands(self) -> pd.DataFrame:
         """For each signal and step: the mean, its confidence interval, and the band holding 95% of runs."""
         steps = np.arange(self.model.steps + 1)
-        parts = [
-            pd.DataFrame({"signal": name, "step": steps, **summarise(values, not self.model.stochastic)})
-            for name, values in self.trace.series.items()
-        ]
+        # A lever is averaged over the runs still going, or a constant one would seem to fade as runs end.
+        idle = (steps == 0) | (steps > self.trace.last_step[:, None])
+        levers = {lever.name for lever in self.model.levers}
+        parts = []
+        for name, values in self.trace.series.items():
+            band = summarise(np.where(idle, np.nan, values) if name in levers else values, not self.model.stochastic)
+            if values.min() >= 0:
+                band["ci_low"] = np.maximum(band["ci_low"], 0)
+            parts.append(pd.DataFrame({"signal": name, "step": steps, **band}))
         return pd.concat(parts, ignore_index=True)
 
     @property

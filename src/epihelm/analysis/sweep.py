@@ -10,7 +10,7 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.factors import Factor, describe_point, show
-from epihelm.analysis.intervals import paired_difference, summarise_known
+from epihelm.analysis.intervals import paired_difference, paired_outcome, summarise
 from epihelm.analysis.runs import describe_model, run_scenarios
 from epihelm.analysis.sobol import sobol_indices
 from epihelm.analysis.sweep_plan import Plan, point_name
@@ -50,7 +50,7 @@ class Sweep:
         """One row per point: its factors, and the mean of every outcome with its 95% confidence interval."""
         plan, rows = self.plan, {}
         for name, outcomes in self.outcomes.items():
-            found = {x: summarise_known(outcomes[x].to_numpy(), self._exact) for x in outcomes.columns[1:]}
+            found = {x: summarise(outcomes[x].to_numpy(), self._exact) for x in outcomes.columns[1:]}
             rows[name] = {
                 x + suffix: float(statistics[key])
                 for x, statistics in found.items()
@@ -109,7 +109,7 @@ class Sweep:
             # Averaging within a replicate first leaves independent values, though the points share draws.
             means: list[Array] = [values[chosen].mean(axis=0) for chosen in rows.values()]
             effects[factor.name] = {
-                "levels": [{"value": x, **summarise_known(y, self._exact)} for x, y in zip(rows, means, strict=True)],
+                "levels": [{"value": x, **summarise(y, self._exact)} for x, y in zip(rows, means, strict=True)],
                 "change": paired_difference(means[-1], means[0], self._exact),
             }
         return effects
@@ -134,7 +134,8 @@ class Sweep:
             return []
         costs = self.values("cost")
         best, second = np.argsort(costs.mean(axis=1), kind="stable")[:2]
-        lead = plain(paired_difference(costs[best], costs[second], self._exact))
+        tables = list(self.outcomes.values())
+        lead = plain(paired_outcome(tables[best], tables[second], "cost", self._exact))
         first, other = (describe_point(self.plan.points[row]) for row in (best, second))
         if lead["ci_low"] == lead["ci_high"] == 0:
             return [f"The lowest cost is a tie between ({first}) and ({other})."]

@@ -67,7 +67,7 @@ class Destination:
         if self.as_json:
             print(json.dumps(result.summary | {"report": str(folder / REPORT)}, indent=1, allow_nan=False))
             return
-        console = Console(highlight=False, width=None if sys.stdout.isatty() else 120)
+        console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
         console.print(Text(" ".join(result.summary["answer"]) + "\n"))
         for table in (table for section in sections(result) for table in section.tables if table.key):
             shown = Table(

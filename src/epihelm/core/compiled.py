@@ -14,5 +14,8 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, nogil=True, error_model="numpy")(function))
+    """Compile a small function into the kernels that call it. It cannot allocate or return arrays.
+
+    That spares it Numba's reference counting, an atomic operation for each array on each call.
+    """
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, nogil=True, error_model="numpy")(function))

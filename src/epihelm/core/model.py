@@ -112,7 +112,10 @@ class Model(Parameters):
         return (
             Panel("infectious", "Infectious people", "people", ("infectious",)),
             *([Panel("states", "People in each state", "people", states)] if states else []),
-            *(Panel(x.name, f"Lever: {x.name}", f"{x.low:g} to {x.high:g}", (x.name,)) for x in self.levers),
+            *(
+                Panel(x.name, f"Lever: {x.name}, in runs still going", f"{x.low:g} to {x.high:g}", (x.name,))
+                for x in self.levers
+            ),
         )
 
     @property

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
+from epihelm.core.words import number, span
 from epihelm.report.style import Chart
 
 
@@ -24,3 +26,11 @@ class Section:
     text: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     charts: Mapping[str, Callable[[], Chart]] = field(default_factory=dict)
+
+
+def estimate_cell(estimate: Mapping[str, Any]) -> str:
+    """A mean, with its interval if it has one. A narrow cell breaks between the two and nowhere else."""
+    if estimate["ci_low"] == estimate["ci_high"]:
+        return number(estimate["mean"])
+    interval = span(estimate["ci_low"], estimate["ci_high"]).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{number(estimate['mean'])} ({interval})"

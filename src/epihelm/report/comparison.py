@@ -11,7 +11,7 @@ from epihelm.core.result import Result
 from epihelm.core.runner import COST_PREFIX
 from epihelm.core.words import label, number, span
 from epihelm.report import style
-from epihelm.report.blocks import Section, Table
+from epihelm.report.blocks import Section, Table, estimate_cell
 from epihelm.report.series import series_chart
 from epihelm.report.style import Chart
 
@@ -25,9 +25,12 @@ def comparison_sections(result: Result) -> list[Section]:
         return []
     model, several = summary["model"], len(summary["scenarios"]) > 1
     last_step = _last_step_shown(result.tables["outcomes"])
+    bands = result.tables["bands"]
+    moved = set(bands["signal"][bands["mean"].abs() > 0])
     over_time = {
-        panel["name"]: partial(series_chart, model, result.tables["bands"], panel["name"], last_step)
+        panel["name"]: partial(series_chart, model, bands, panel["name"], last_step)
         for panel in model["panels"]
+        if panel["name"] == "infectious" or moved & set(panel["columns"])
     }
     overview = Section(
         "Scenarios",
@@ -50,14 +53,9 @@ def _last_step_shown(outcomes: pd.DataFrame) -> int | None:
     return int(ends.max()) or None
 
 
-def _cell(estimate: Mapping[str, Any]) -> str:
-    exact = estimate["ci_low"] == estimate["ci_high"]
-    return number(estimate["mean"]) + ("" if exact else f" ({span(estimate['ci_low'], estimate['ci_high'])})")
-
-
 def _ranking_table(summary: Mapping[str, Any]) -> Table:
     columns = [*_MAIN, *(x for x in ("reward",) if x in summary["scenarios"][summary["reference"]])]
-    rows = [[name, *(_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
+    rows = [[name, *(estimate_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
     note = (
         f": mean of {summary['replicates']:,} runs (95% confidence interval)" if summary["model"]["stochastic"] else ""
     )
@@ -81,7 +79,7 @@ def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
         row += (
             [span(values["ci_low"], values["ci_high"]), span(values["runs_low"], values["runs_high"])] if random else []
         )
-        rows.append(row + ([_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
+        rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
     return Table(name, header, rows)
 
 

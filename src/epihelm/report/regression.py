@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from epihelm.core.result import Result
-from epihelm.core.words import label, number, span
+from epihelm.core.words import label, number
 from epihelm.report import style
-from epihelm.report.blocks import Section, Table
+from epihelm.report.blocks import Section, Table, estimate_cell
 from epihelm.report.style import Chart
 
 _UNITS = {"peak_prevalence": "Peak prevalence, share of the population", "peak_step": "Peak step"}
@@ -40,16 +40,18 @@ def regression_sections(result: Result) -> list[Section]:
         "q-q": partial(_quantile_chart, rows),
     }
     return [
-        Section("Regression", [text], [_coefficient_table(responses), _net_effect_table(responses)], charts),
+        Section(
+            "Regression",
+            [*regression["findings"], text],
+            [_coefficient_table(responses), _net_effect_table(responses)],
+            charts,
+        ),
         Section("Checks on the regression", charts=diagnostics),
     ]
 
 
 def _cell(estimate: Mapping[str, Any]) -> str:
-    if not estimate["estimable"]:
-        return "not estimable"
-    exact = estimate["ci_low"] == estimate["ci_high"]
-    return number(estimate["mean"]) + ("" if exact else f" ({span(estimate['ci_low'], estimate['ci_high'])})")
+    return estimate_cell(estimate) if estimate["estimable"] else "not estimable"
 
 
 def _coefficient_table(responses: Mapping[str, Any]) -> Table:

@@ -39,7 +39,7 @@ def series_chart(model: Mapping[str, Any], bands: pd.DataFrame, name: str, last_
 def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, log: bool) -> pd.DataFrame:
     last = int(bands["step"].max()) if last_step is None else last_step
     stride = -(-(last + 1) // (_MAX_POINTS + 1))
-    rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns="sd")
+    rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns=["sd", "runs"])
     rows = rows.assign(signal=rows["signal"].map(label), scenario=rows["scenario"].astype(str))
     if model["first_day"]:
         days = rows["step"].to_numpy().astype("timedelta64[D]")

@@ -9,9 +9,9 @@ import altair as alt
 import pandas as pd
 
 from epihelm.core.result import Result
-from epihelm.core.words import label, number, span
+from epihelm.core.words import label
 from epihelm.report import style
-from epihelm.report.blocks import Section, Table
+from epihelm.report.blocks import Section, Table, estimate_cell
 from epihelm.report.style import Chart
 
 _MAX_ROWS, _MAX_MAPS, _MAX_DOTS = 30, 3, 600
@@ -61,16 +61,11 @@ def _level(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _cell(estimate: Mapping[str, Any]) -> str:
-    exact = estimate["ci_low"] == estimate["ci_high"]
-    return number(estimate["mean"]) + ("" if exact else f" ({span(estimate['ci_low'], estimate['ci_high'])})")
-
-
 def _level_table(effects: Mapping[str, Any], name: str, averaged: bool) -> Table:
     levels = list(zip(*(each[name]["levels"] for each in effects.values()), strict=True))
     stride = -(-len(levels) // _MAX_ROWS)
-    rows = [[_level(each[0]["value"]), *map(_cell, each)] for each in [*levels[:-1:stride], levels[-1]]]
-    rows.append(["Last minus first", *(_cell(each[name]["change"]) for each in effects.values())])
+    rows = [[_level(each[0]["value"]), *map(estimate_cell, each)] for each in [*levels[:-1:stride], levels[-1]]]
+    rows.append(["Last minus first", *(estimate_cell(each[name]["change"]) for each in effects.values())])
     caption = f"Mean{' over the other factors' if averaged else ''} by {_short(name)}"
     if any(level["ci_low"] != level["ci_high"] for each in levels for level in each):
         caption += " (95% confidence interval)"

@@ -16,6 +16,7 @@ from epihelm.core.random import below, bits, exponential, stream, uniform
 SUSCEPTIBLE, INFECTIOUS, RECOVERED, NEW = range(4)
 _PICK, _CASE, _IMPORT_COUNT, _IMPORT_WHO = range(4)
 _NOBODY = -1
+_HITS_AT_ONCE = 512
 
 
 class People(NamedTuple):
@@ -71,7 +72,7 @@ def seed(people: People, keys: Keys, infected: int, recovered: int) -> None:
 def binomial_pmf(k: int, n: int, p: float) -> float:
     """The chance of k successes in n trials."""
     if k > n or p <= 0 or p >= 1:
-        return float(k <= n and k == (n if p >= 1 else 0))
+        return 1.0 if k == (n if p >= 1 else 0) else 0.0
     ways = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
     return math.exp(ways + k * math.log(p) + (n - k) * math.log1p(-p))
 
@@ -84,7 +85,8 @@ def _tabulate_hits(cumulative: Floats, contacts: float, chance: float) -> None:
     for k in range(math.ceil(contacts)):
         total += (1 - extra) * binomial_pmf(k, whole, chance) + extra * binomial_pmf(k, whole + 1, chance)
         cumulative[k] = total
-    cumulative[math.ceil(contacts)] = 1.0
+    for k in range(math.ceil(contacts), len(cumulative)):
+        cumulative[k] = 1.0
 
 
 @inline
@@ -93,26 +95,45 @@ def _import(people: People, row: int, key: np.uint64, step: int, expected: float
     susceptible = people.counts[row, SUSCEPTIBLE]
     hazard = -math.log1p(-expected / susceptible) if expected < susceptible else math.inf
     gaps, who = stream(key, step, _IMPORT_COUNT), stream(key, step, _IMPORT_WHO)
-    passed, count, draw = 0.0, 0, 0
-    while (passed := passed + 1 + np.floor(exponential(gaps, count) / hazard)) <= susceptible:
+    passed, draw = 0.0, 0
+    for count in range(susceptible):
+        passed += 1 + np.floor(exponential(gaps, count) / hazard)
+        if not passed <= susceptible:
+            break
         agent, draw = _next_susceptible(people.reached, row, who, draw)
         _infect(people, row, agent, step + 1, _NOBODY, spreads)
-        count += 1
 
 
 @inline
-def _meet(met: Ints, count: int, agent: int, population: int, state: np.uint64) -> None:
-    """Fill `met` with distinct others, chosen uniformly."""
-    found, draw = 0, 2
-    while found < count:
-        other = below(state, draw, population - 1)
-        other += other >= agent
+def _other(state: np.uint64, draw: int, agent: int, population: int) -> int:
+    other = below(state, draw, population - 1)
+    return other + (other >= agent)
+
+
+@inline
+def _meet(hit: Ints, start: int, agent: int, population: int, state: np.uint64, cumulative: Floats) -> int:
+    """List from `start` the distinct others whom a case would infect, and give the list's new end."""
+    luck = uniform(state, 0)
+    # Nearly always there are at most three, all different. Drawing three regardless avoids branching on chance.
+    a, b, c = (
+        _other(state, 2, agent, population),
+        _other(state, 3, agent, population),
+        _other(state, 4, agent, population),
+    )
+    if luck < cumulative[3] and a != b and a != c and b != c:
+        hit[start, 0], hit[start + 1, 0], hit[start + 2, 0] = a, b, c
+        hit[start, 1] = hit[start + 1, 1] = hit[start + 2, 1] = agent
+        count: int = (luck >= cumulative[0]) + (luck >= cumulative[1]) + (luck >= cumulative[2])
+        return start + count
+    end, draw = start, 2
+    while luck >= cumulative[end - start]:
+        other, fresh = _other(state, draw, agent, population), True
+        for earlier in range(start, end):
+            fresh &= hit[earlier, 0] != other
+        hit[end, 0], hit[end, 1] = other, agent
+        end += fresh
         draw += 1
-        fresh = True
-        for earlier in range(found):
-            fresh &= met[earlier] != other
-        met[found] = other
-        found += fresh
+    return end
 
 
 @kernel
@@ -129,8 +150,8 @@ def step(
 ) -> None:
     """Advance each running replicate. `chance` is per contact and `recovery` per step."""
     counts, reached, cases, record = people
-    cumulative = np.empty(math.ceil(contacts.max()) + 1)
-    met = np.empty(len(cumulative), np.int64)
+    cumulative = np.empty(math.ceil(contacts.max()) + 4)
+    hit = np.empty((_HITS_AT_ONCE + len(cumulative), 2), np.int64)
     tabulated = (-1.0, -1.0)
     for row in range(len(keys)):
         if not running[row]:
@@ -142,20 +163,19 @@ def step(
         counts[row, NEW] = 0
         if importation > 0:
             _import(people, row, keys[row], now, importation, spreads)
-        cohort, draws = -1, keys[row]
+        cohort, draws, hits = -1, keys[row], 0
         for case in range(before):
             agent, since = cases[row, case, 0], cases[row, case, 1]
             if since != cohort:
                 cohort, draws = since, stream(keys[row], now - since, _CASE)
             state = bits(draws, agent)
             if counts[row, SUSCEPTIBLE]:
-                luck, hits = uniform(state, 0), 0
-                while luck >= cumulative[hits]:
-                    hits += 1
-                _meet(met, hits, agent, reached.shape[1], state)
-                for hit in range(hits):
-                    if not reached[row, met[hit]]:
-                        _infect(people, row, met[hit], now + 1, agent, spreads)
+                hits = _meet(hit, hits, agent, reached.shape[1], state, cumulative)
+            if hits >= _HITS_AT_ONCE or case == before - 1:
+                for k in range(hits):
+                    if not reached[row, hit[k, 0]]:
+                        _infect(people, row, hit[k, 0], now + 1, hit[k, 1], spreads)
+                hits = 0
             stays = uniform(state, 1) >= recovery
             cases[row, kept, 0], cases[row, kept, 1] = agent, since
             kept += stays

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import epihelm as eh
+from epihelm.analysis.intervals import paired_difference, paired_outcome, summarise
+
+
+def test_intervals_agree_with_scipy():
+    values = np.random.default_rng(1).gamma(2, size=40)
+    ours = summarise(values)
+    assert (ours["ci_low"], ours["ci_high"]) == pytest.approx(tuple(stats.ttest_1samp(values, 0).confidence_interval()))
+    assert (ours["runs_low"], ours["runs_high"]) == pytest.approx(np.percentile(values, [2.5, 97.5]))
+    share = summarise(values > 4)
+    wilson = stats.binomtest(int((values > 4).sum()), 40).proportion_ci(method="wilson")
+    assert (share["ci_low"], share["ci_high"]) == pytest.approx(tuple(wilson))
+
+
+def test_no_disagreement_in_a_yes_or_no_outcome_is_not_certainty():
+    gap = paired_difference(np.zeros(20, bool), np.zeros(20, bool))
+    assert gap["ci_low"] < 0 < gap["ci_high"]
+
+
+def test_unknown_outcomes_are_left_out_and_counted():
+    known = summarise(np.array([1, np.nan, 3]))
+    assert (known["mean"], known["runs"]) == (2, 2)
+
+
+def test_the_paired_interval_covers_the_truth_95_times_in_100():
+    """1000 trials of 50 replicates each; the truth comes from 100,000 other pairs."""
+    model, scenarios = eh.SEIR(population=500, initial_infected=10, steps=30), (None, eh.Constant(mask=0.1))
+
+    def infections(replicates, seed):
+        return [
+            eh.simulate(model, x, replicates=replicates, seed=seed).outcomes["infections"].to_numpy() for x in scenarios
+        ]
+
+    without, with_masks = infections(100_000, 1)
+    truth = np.mean(with_masks - without)
+    without, with_masks = (values.reshape(1000, 50) for values in infections(50_000, 2))
+    gaps = [paired_difference(a, b) for a, b in zip(with_masks, without, strict=True)]
+    assert 0.93 <= np.mean([gap["ci_low"] <= truth <= gap["ci_high"] for gap in gaps]) <= 0.97
+    assert np.std(with_masks - without) < 0.5 * np.sqrt(with_masks.var() + without.var())
+
+
+def test_the_summary_tells_a_real_difference_from_noise():
+    model = eh.SEIR(initial_infected=10, mask_weight=0)
+    strong = eh.compare(model, {"nothing": None, "masks": eh.Constant(mask=0.6)})
+    assert strong.ranking == ["masks", "nothing"]
+    assert "infections lower by" in strong.summary and "noise" not in strong.summary
+    assert strong.differences.loc[("masks", "infections"), "ci_high"] < 0
+    faint = eh.compare(model, {"nothing": None, "renumbered": model.replace(initial_exposed=1, initial_infected=9)})
+    assert "within noise" in faint.summary
+    assert "tie" in eh.compare(model, {"a": None, "b": None}).summary
+
+
+def test_one_replicate_gives_no_interval_and_says_so():
+    summary = eh.compare(eh.SIR(), {"a": None, "b": eh.Constant(intensity=0.5)}, replicates=1).result().summary
+    assert summary["differences"]["b"]["cost"]["ci_low"] is None
+    assert "One replicate" in summary["warnings"][0]
+
+
+def test_the_share_that_dies_out_is_the_branching_processs():
+    model = eh.SEIR(population=3000, steps=400)
+    stay, extinct = np.exp(-model.gamma), 0.0
+    for _ in range(200):
+        day = np.exp(-model.beta * (1 - extinct))
+        extinct = (1 - stay) * day / (1 - stay * day)
+    share = eh.compare(model, {"baseline": None}, replicates=4000).estimates.loc[("baseline", "died_out")]
+    assert share["mean"] == pytest.approx(extinct, abs=4 * share["sd"] / 4000**0.5)
+
+
+def test_runs_plot_themselves():
+    runs = eh.simulate(eh.SEIR(), replicates=5)
+    assert runs.plot().to_dict()["title"]["text"] == "People in each state"
+    assert runs.plot("infectious").to_dict()["title"]["text"] == "Infectious people"
+
+
+def test_the_paired_interval_allows_for_outbreaks_that_die_out_on_one_side_only():
+    """With one initial case, the plain t interval covers about 85 times in 100."""
+    runs = eh.compare(eh.SEIR(population=500), {"a": None, "b": eh.Constant(mask=0.1)}, replicates=40_000).runs
+    a, b = runs["a"].outcomes, runs["b"].outcomes
+    truth = (b["infections"] - a["infections"]).mean()
+    gaps = [paired_outcome(b[k : k + 100], a[k : k + 100], "infections") for k in range(0, 40_000, 100)]
+    assert np.mean([gap["ci_low"] <= truth <= gap["ci_high"] for gap in gaps]) >= 0.93
+
+
+def test_a_constant_lever_does_not_fade_as_runs_end():
+    bands = eh.simulate(eh.SEIR(), eh.Constant(mask=0.6)).bands.query("signal == 'mask' and runs > 0")
+    assert (bands["mean"] == 0.6).all() and bands["runs"].nunique() > 5

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epihelm.cli import countries, reports, reproduction, studies
+from epihelm.cli import countries, export, reports, reproduction, studies
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,7 @@ for command in (
     countries.fit,
     countries.advise,
     reports.report,
+    export.export_rddl,
 ):
     app.command()(command)
 data.command()(countries.show)

@@ -23,6 +23,8 @@ class Contest:
 
 MILLION = {"population": 1_000_000, "days": 160}
 
+LASTING = {"immune_mean": 1e6}
+
 CONTESTS = {
     "seir": Contest(
         "`seir`: a million agents, 160 days",
@@ -33,5 +35,16 @@ CONTESTS = {
         "`sir`: a million agents, 160 days",
         MILLION,
         (Entry("epihelm", "ours", "sir", repeats=7), Entry("epiworldpy `ModelSIRCONN`", "peers", "epiworld_sir")),
+    ),
+    "community": Contest(
+        "`community`: a million agents, 160 days",
+        MILLION,
+        (
+            Entry("epihelm, lasting immunity", "ours", "community", {"model": LASTING}),
+            Entry("epihelm, lasting immunity", "ours", "community", {"model": LASTING, "threads": 2}),
+            Entry("epihelm, defaults (with reinfection)", "ours", "community"),
+            Entry("epiworldpy `ModelSEIR`, degree 10", "peers", "epiworld_network", repeats=2),
+            Entry("Covasim, hybrid, waning off", "peers", "covasim", repeats=1),
+        ),
     ),
 }

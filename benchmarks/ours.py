@@ -25,3 +25,14 @@ def seir(population, days, **running):
     import epihelm as eh
 
     return _runner(eh.SEIR(population=population, steps=days, initial_infected=100), **running)
+
+
+@package("epihelm")
+def community(population, days, model=None, cases=0.001, **running):
+    import epihelm as eh
+
+    town = eh.Community(
+        population=population, steps=2 * days, initial_infected=round(cases * population), **model or {}
+    )
+    _ = town.places
+    return _runner(town, **running)

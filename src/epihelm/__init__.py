@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from epihelm.core.parameters import parameter
     from epihelm.core.policies import Constant, Schedule, Threshold
     from epihelm.core.simulation import Simulation
+    from epihelm.models.community.model import Community
     from epihelm.models.national.model import National
     from epihelm.models.seir.model import SEIR
     from epihelm.models.sir.model import SIR
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __all__ = [
     "SEIR",
     "SIR",
+    "Community",
     "Constant",
     "InputError",
     "Lever",
@@ -50,6 +52,7 @@ _HOMES = {
     "core.parameters": ("parameter",),
     "core.policies": ("Constant", "Schedule", "Threshold"),
     "core.simulation": ("Simulation",),
+    "models.community.model": ("Community",),
     "models.national.model": ("National",),
     "models.seir.model": ("SEIR",),
     "models.sir.model": ("SIR",),

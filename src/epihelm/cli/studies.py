@@ -39,14 +39,13 @@ def _work_on(
 ) -> None:
     from epihelm.cli.output import Destination, progress_bar
     from epihelm.core.progress import showing
-    from epihelm.study.files import load_study, study_file
+    from epihelm.study.files import load_study
 
     study = load_study(source, settings or ())
     destination = Destination(Path(source).stem, out, overwrite, as_json)
     with showing(progress_bar):
         result = job(study)
-    path = study_file(source)
-    destination.deliver(result, study.table.title or destination.name, study.to_dict(), [path] if path else [])
+    destination.deliver(result, study.table.title or destination.name, study.to_dict(), study.files)
 
 
 def run(

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+unsigned = np.uint64
+"""Wraps an index in a hot loop, which spares it the test for a negative one."""
 
 
 def kernel(function: Function) -> Function:

@@ -1,6 +1,9 @@
 """What this machine has: cores and memory."""
 
 import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -13,6 +16,23 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(cores(), "epihelm")
+
+
+def in_parts(work: Callable[[int], None], parts: int) -> None:
+    """Do parts 0, 1 … of one step at once, and wait for them all."""
+    others = [_helpers().submit(work, part) for part in range(1, parts)]
+    try:
+        work(0)
+    finally:
+        if others:
+            wait(others)
+    for other in others:
+        other.result()
 
 
 def free_memory() -> int:

@@ -35,6 +35,8 @@ class Lever:
     """If given, optimisers change the lever by one of these amounts a step."""
     switch: bool = False
     """Whether it is only ever 0 or 1."""
+    once: bool = False
+    """Whether only the first time that it is on matters."""
 
     def checked(self, value: ArrayLike) -> Floats:
         """The value as an array, refused unless all of it lies in range."""
@@ -75,6 +77,8 @@ class Panel:
     """Named levels to draw as lines, such as a capacity."""
     log: bool = False
     from_zero: bool = True
+    bars: tuple[str, ...] = ()
+    """If given, the columns are outcomes, drawn as bars with these labels."""
 
 
 class Model(Parameters):

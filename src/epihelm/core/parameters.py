@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, get_args
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -15,12 +15,12 @@ from epihelm.core.errors import InputError, suggest
 def parameter(default: Any, description: str, *, unit: str = "", group: str = "main", **limits: Any) -> Any:
     """Declare a parameter. Give `...` for no default, and limits as `ge`, `gt`, `le` or `lt`.
 
-    `group` is "main", "advanced", "alternative" for another way to give a value, or "objective" for a weight.
+    `group` is "main", "advanced", "alternative" (another way to give a value), "file" or "objective".
     """
     return Field(default, description=description, json_schema_extra={"unit": unit, "group": group}, **limits)
 
 
-def weight(default: float, description: str, **limits: Any) -> Any:
+def weight(default: float | None, description: str, **limits: Any) -> Any:
     """Declare a weight in a model's cost."""
     return parameter(default, description, group="objective", **({"ge": 0, "le": 1e12} | limits))
 
@@ -42,6 +42,8 @@ class Parameters(BaseModel):
     """A set of named values, checked when it is made and never changed after."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+    displaces: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+    """For each parameter that stands in for others, those that `replace` must then forget."""
 
     def __init__(self, /, **values: Any) -> None:
         try:
@@ -61,7 +63,8 @@ class Parameters(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some values changed, checked afresh."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        kept = self.model_fields_set.difference(*(self.displaces.get(name, ()) for name in changes))
+        return type(self)(**{name: getattr(self, name) for name in kept} | changes)
 
 
 def _explain(owner: type[Parameters], error: ValidationError) -> InputError:

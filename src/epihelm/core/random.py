@@ -78,3 +78,16 @@ def private_seed(seed: int, use: str) -> int:
     """A seed for training or validation. It lies above MAX_SEED, so no reported run shares it."""
     digest = hashlib.sha256(f"{seed}/{use}".encode()).digest()
     return int.from_bytes(digest[:8], "little") | (MAX_SEED + 1)
+
+
+@inline
+def successes(state: np.uint64, trials: int, expected: float) -> int:
+    """A binomial count with this mean (or all the trials, if fewer), by skipping from one success to the next."""
+    if expected >= trials:
+        return trials
+    hazard, passed = -math.log1p(-expected / trials), 0.0
+    for count in range(trials):
+        passed += 1 + np.floor(exponential(state, count) / hazard)
+        if not passed <= trials:
+            return count
+    return trials

@@ -5,9 +5,12 @@ from collections.abc import Iterable
 
 
 def number(value: float | None) -> str:
-    """Three significant digits or all the whole ones, with thousands marks; a dash if unknown."""
+    """As 0.123, 12,345 or 12.35M; a dash if unknown."""
     if value is None or not math.isfinite(value):
         return "–"
+    if 1e6 <= abs(value) < 1e15:
+        power = int(math.log10(abs(value))) // 3
+        return f"{value / 1000**power:.4g}{'MBT'[power - 2]}"
     if abs(value) >= 100 or value == round(value):
         return f"{round(value):,}"
     return f"{value:.3g}"
@@ -18,7 +21,7 @@ def span(low: float | None, high: float | None) -> str:
     if low is None or high is None or not math.isfinite(low + high):
         return "–"
     if number(low) == number(high) and low != high:
-        return f"{low:,.6g} to {high:,.6g}"
+        return f"{low:,.9g} to {high:,.9g}"
     return f"{number(low)} to {number(high)}"
 
 

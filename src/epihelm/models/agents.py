@@ -22,35 +22,35 @@ class AgentModel(Model):
     """A model of single people."""
 
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
-    line_list: bool = parameter(False, "Whether to record each infection.", group="advanced")
-
-    def initial_counts(self) -> dict[str, int]:
-        """The parameters that place people in a state other than susceptible at the start."""
-        return {name: value for name, value in self if name.startswith("initial_")}
-
-    @model_validator(mode="after")
-    def _enough_people(self) -> Self:
-        counts = {name: count for name, count in self.initial_counts().items() if count}
-        if sum(counts.values()) > self.population:
-            text = f"{' + '.join(counts)} is {sum(counts.values()):,}, more than the population of {self.population:,}."
-            raise InputError.in_fields({next(iter(counts)): f"{text} Lower it, or raise the population."})
-        return self
-
-    def blank_record(self, replicates: int, columns: int) -> Array:
-        """Room for a line list, by replicate, agent and column. It is empty unless one was asked for."""
-        return np.full((replicates, self.population if self.line_list else 0, columns), NEVER, np.int32)
-
-
-class WellMixed(AgentModel):
-    """Agents who are all alike, and any of whom may meet any other."""
-
-    initial_recovered: int = parameter(0, "People immune at the start.", unit="people", group="advanced", ge=0)
     importation: float = parameter(
         0, "Expected infections from outside.", unit="people per step", group="advanced", ge=0, le=MAX_AGENTS
     )
     secondary_spread: bool = parameter(
         True, "Whether those infected during the run pass it on; off when measuring R0.", group="advanced"
     )
+
+    def initial_counts(self) -> dict[str, int]:
+        """The parameters that place people in a state other than susceptible at the start."""
+        return {name: value for name, value in self if name.startswith("initial_")}
+
+    @model_validator(mode="after")
+    def _settled(self) -> Self:
+        self.settle()
+        return self
+
+    def settle(self) -> None:
+        """Check parameters against each other, and work out those that were given in another form."""
+        counts = {name: count for name, count in self.initial_counts().items() if count}
+        if sum(counts.values()) > self.population:
+            text = f"{' + '.join(counts)} is {sum(counts.values()):,}, more than the population of {self.population:,}."
+            raise InputError.in_fields({next(iter(counts)): f"{text} Lower it, or raise the population."})
+
+
+class WellMixed(AgentModel):
+    """Agents who are all alike, and any of whom may meet any other."""
+
+    initial_recovered: int = parameter(0, "People immune at the start.", unit="people", group="advanced", ge=0)
+    line_list: bool = parameter(False, "Whether to record each infection.", group="advanced")
     infection_weight: float = weight(1, "Cost of one infection.")
 
     def _index_case(self, recovery_per_step: float) -> Self:
@@ -71,6 +71,11 @@ def quadratic_cost(model: Model, signals: Signals, levers: Iterable[str]) -> Map
 def sweep_around(value: float, limit: float) -> tuple[float, ...]:
     """Eleven values from a third to twice this one. For `sir`'s default beta that is the published sweep."""
     return tuple(float(f"{min(value, limit / 2) * k / 6:.12g}") for k in range(2, 13))
+
+
+def blank_record(replicates: int, agents: int, columns: int) -> Array:
+    """Room for a line list, by replicate, agent and column."""
+    return np.full((replicates, agents, columns), NEVER, np.int32)
 
 
 def line_list(clock: Ints, record: Array, names: Sequence[str]) -> dict[str, Array]:

@@ -16,6 +16,8 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     key: bool = False
+    folded: bool = False
+    """Whether the report shows only its caption until it is opened."""
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ def comparison_sections(result: Result) -> list[Section]:
         for panel in model["panels"]
         if panel["name"] == "infectious" or moved & set(panel["columns"])
     }
+    totals = {panel["name"]: partial(_totals_chart, summary, panel) for panel in model["panels"] if panel["bars"]}
     overview = Section(
         "Scenarios",
         [f"'{name}': {text}." for name, text in summary["policies"].items()],
@@ -42,7 +43,9 @@ def comparison_sections(result: Result) -> list[Section]:
     return [
         overview,
         Section("Over time", charts=over_time),
-        Section("Differences and costs" if several else "Costs", summary["findings"], charts=differences | terms),
+        Section(
+            "Differences and totals" if several else "Totals", summary["findings"], charts=differences | terms | totals
+        ),
         Section("Every outcome", tables=[_outcome_table(summary, name) for name in summary["scenarios"]]),
     ]
 
@@ -80,31 +83,43 @@ def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
             [span(values["ci_low"], values["ci_high"]), span(values["runs_low"], values["runs_high"])] if random else []
         )
         rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
-    return Table(name, header, rows)
+    return Table(name, header, rows, folded=len(summary["scenarios"]) > 2)
 
 
 def _terms_chart(summary: Mapping[str, Any]) -> Chart:
+    outcomes = summary["scenarios"][summary["reference"]]
+    noun, sign = ("Reward", -1) if "reward" in outcomes else ("Cost", 1)
+    terms = {name: label(name.removeprefix(COST_PREFIX)) for name in outcomes if name.startswith(COST_PREFIX)}
+    return _bars(summary, terms, f"{noun} by term", f"{noun.lower()} over the whole run", sign)
+
+
+def _totals_chart(summary: Mapping[str, Any], panel: Mapping[str, Any]) -> Chart:
+    return _bars(summary, dict(zip(panel["columns"], panel["bars"], strict=True)), panel["title"], panel["unit"])
+
+
+def _bars(summary: Mapping[str, Any], labels: Mapping[str, str], title: str, unit: str, sign: int = 1) -> Chart:
+    """Some outcomes side by side for each scenario, with their intervals."""
     scenarios = summary["scenarios"]
-    as_reward = "reward" in scenarios[summary["reference"]]
-    noun, sign = ("Reward", -1) if as_reward else ("Cost", 1)
     rows = pd.DataFrame(
-        {"scenario": name, "term": label(outcome.removeprefix(COST_PREFIX)), "value": sign * values["mean"]}
+        {"scenario": name, "bar": text, **{x: outcomes[outcome][x] for x in ("mean", "ci_low", "ci_high")}}
         for name, outcomes in scenarios.items()
-        for outcome, values in outcomes.items()
-        if outcome.startswith(COST_PREFIX)
+        for outcome, text in labels.items()
+        if outcome in outcomes
     )
-    chart = (
-        alt.Chart(style.data(rows))
-        .mark_bar()
-        .encode(
-            x=alt.X("value:Q", title=f"{noun.lower()} over the whole run", axis=style.count_axis()),
-            y=alt.Y("term:N", sort=None, title=None),
-            yOffset=alt.YOffset("scenario:N", sort=list(scenarios)),
-            color=style.colour("scenario", list(scenarios)),
-            tooltip=["scenario:N", "term:N", alt.Tooltip("value:Q", format=",.4~r")],
-        )
+    rows[["mean", "ci_low", "ci_high"]] = sign * rows[["mean", "ci_low", "ci_high"]].astype(float)
+    base = alt.Chart().encode(
+        y=alt.Y("bar:N", sort=list(labels.values()), title=None),
+        yOffset=alt.YOffset("scenario:N", sort=list(scenarios)),
     )
-    return style.finish(chart, f"{noun} by term", height=max(90, 16 * len(rows) + 30))
+    bars = base.mark_bar().encode(
+        x=alt.X("mean:Q", title=unit, axis=style.count_axis()),
+        color=style.colour("scenario", list(scenarios)),
+        tooltip=["scenario:N", alt.Tooltip("mean:Q", format=",.4~r")],
+    )
+    whiskers = base.mark_rule(color=style.INK).encode(x="ci_low:Q", x2="ci_high:Q")
+    subtitle = "Mean, with its 95% confidence interval." if summary["model"]["stochastic"] else ""
+    height = len(labels) * (8 + max(14, 9 * len(scenarios)))
+    return style.finish(alt.layer(bars, whiskers, data=style.data(rows)), title, subtitle, height)
 
 
 def _differences_chart(summary: Mapping[str, Any]) -> Chart:

@@ -18,7 +18,7 @@ _BANDS = "Line: mean. Dark band: 95% confidence interval of the mean. Pale band:
 
 def series_chart(model: Mapping[str, Any], bands: pd.DataFrame, name: str, last_step: int | None = None) -> Chart:
     """One of a model's panels. One signal is overlaid for all scenarios; several get a frame per scenario."""
-    panels = {panel["name"]: panel for panel in model["panels"]}
+    panels = {panel["name"]: panel for panel in model["panels"] if not panel["bars"]}
     panel = panels[choose("chart", name, panels)]
     rows = _rows(model, bands[bands["signal"].isin(panel["columns"])], last_step, panel["log"])
     scenarios = list(dict.fromkeys(rows["scenario"]))

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ def example(name: str) -> str:
     return known[choose("study file or built-in study", name, known)]
 
 
-def study_file(source: str | Path) -> Path | None:
+def _study_file(source: str | Path) -> Path | None:
     """The file that a STUDY argument names, or None for a built-in study."""
     path = Path(source)
     # A result folder is often named after the example that made it, and must not hide it.
@@ -37,15 +38,16 @@ def study_file(source: str | Path) -> Path | None:
 
 def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
     """Read a study file or a built-in study, with `settings` such as "model.beta=0.2" applied."""
-    path = study_file(source)
+    path = _study_file(source)
     text = example(str(source)) if path is None else _read(path)
     try:
-        return build_study(_parse(text), settings)
+        study = build_study(_parse(text), settings, Path() if path is None else path.parent)
     except InputError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines()), error.fields) from None
+    return study if path is None else replace(study, files=(path, *study.files))
 
 
-def build_study(document: dict[str, Any], settings: Iterable[str] = ()) -> Study:
+def build_study(document: dict[str, Any], settings: Iterable[str] = (), folder: Path | None = None) -> Study:
     """Check a study's contents after applying `settings`."""
     for path, value in overrides.parse(settings):
         # A weight may stand under either table, so setting it under one replaces it under the other.
@@ -53,7 +55,7 @@ def build_study(document: dict[str, Any], settings: Iterable[str] = ()) -> Study
         if len(path) == 2 and isinstance(twin, dict) and path[1] != "kind":
             twin.pop(path[1], None)
         overrides.assign(document, path, value)
-    return Study.from_dict(document)
+    return Study.from_dict(document, folder)
 
 
 def _read(path: Path) -> str:

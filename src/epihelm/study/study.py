@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pydantic import field_validator
@@ -59,19 +60,22 @@ class Study:
     table: StudyTable
     model: Model
     scenarios: dict[str, tuple[Model, Policy]]
+    files: tuple[Path, ...]
+    """The files that it was read from or names."""
 
     @classmethod
-    def from_dict(cls, document: Mapping[str, Any]) -> "Study":
-        """Check the contents of a study file."""
+    def from_dict(cls, document: Mapping[str, Any], folder: Path | None = None) -> "Study":
+        """Check the contents of a study file. Files that it names are sought in `folder`, and refused without one."""
         table = StudyTable(**document)
-        model = _build_model(table.model, table.objective)
+        files = _Files(folder)
+        model = _build_model(table.model, table.objective, files)
         scenarios: dict[str, tuple[Model, Policy]] = {}
         for entry in table.scenarios or (ScenarioTable(name="baseline"),):
             with inside(f"scenarios.{entry.name}"):
                 if entry.name in scenarios:
                     raise InputError("two scenarios have this name. Rename one.")
-                scenarios[entry.name] = _build_scenario(model, entry)
-        return cls(table, model, scenarios)
+                scenarios[entry.name] = _build_scenario(model, entry, files)
+        return cls(table, model, scenarios, tuple(dict.fromkeys(files.found)))
 
     def to_dict(self) -> dict[str, Any]:
         """The study with every default filled in. `from_dict` reads it back."""
@@ -83,14 +87,41 @@ class Study:
         return document
 
 
+class _Files:
+    """Finds the files that a study names, and remembers them."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.found: list[Path] = []
+
+    def locate(self, name: object) -> Path:
+        if self.folder is None:
+            raise InputError("names a file, which this study may not do. Run it from the command line.")
+        if not isinstance(name, str) or "\0" in name:
+            raise InputError("must be the path of a file, in quotes.")
+        # A path given with --set is more likely to be meant from the working directory.
+        self.found.append(self.folder / name if (self.folder / name).exists() else Path(name))
+        return self.found[-1]
+
+    def locate_in(self, model: type[Model], values: Mapping[str, Any]) -> dict[str, Any]:
+        located = dict(values)
+        for name, field in model.model_fields.items():
+            if name in values and trait(field, "group") == "file":
+                with inside(name):
+                    located[name] = self.locate(values[name])
+        return located
+
+
 def weight_names(model: type[Model]) -> list[str]:
     """The parameters that belong to a model's objective."""
     return [name for name, field in model.model_fields.items() if trait(field, "group") == "objective"]
 
 
-def _build_model(values: Mapping[str, Any], weights: Mapping[str, Any]) -> Model:
+def _build_model(values: Mapping[str, Any], weights: Mapping[str, Any], files: _Files) -> Model:
     with inside("model.kind"):
         kind = model_class(values.get("kind"))
+    with inside("model"):
+        values = files.locate_in(kind, values)
     known = weight_names(kind)
     for name in weights:
         if name not in known:
@@ -107,12 +138,12 @@ def _build_model(values: Mapping[str, Any], weights: Mapping[str, Any]) -> Model
         raise InputError.in_fields(fields or {"model": str(error)}) from None
 
 
-def _build_scenario(model: Model, entry: ScenarioTable) -> tuple[Model, Policy]:
+def _build_scenario(model: Model, entry: ScenarioTable, files: _Files) -> tuple[Model, Policy]:
     with inside("model"):
         for name in entry.model:
             if name == "kind" or name in weight_names(type(model)):
                 raise InputError.in_fields({name: "must be the same in every scenario, or costs cannot be compared."})
-        own = model.replace(**entry.model) if entry.model else model
+        own = model.replace(**files.locate_in(type(model), entry.model)) if entry.model else model
     with inside("policy"):
         policy = Constant() if entry.policy is None else policy_from_table(entry.policy)
         policy.check(own)

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import field_validator, model_validator
+from pydantic import field_validator
 
 from epihelm.core.arrays import Array, Bools, Floats, Keys, Signals
 from epihelm.core.errors import InputError, choose
 from epihelm.core.model import MAX_STEPS, Lever, Signal
 from epihelm.core.parameters import parameter, weight
 from epihelm.core.simulation import Simulation
-from epihelm.models.agents import MAX_AGENTS, WellMixed, line_list, quadratic_cost, sweep_around
+from epihelm.models.agents import MAX_AGENTS, WellMixed, blank_record, line_list, quadratic_cost, sweep_around
 from epihelm.models.seir import kernel
 from epihelm.models.seir.presets import PRESETS
 
@@ -33,6 +33,7 @@ class SEIR(WellMixed):
     """
 
     kind = "seir"
+    displaces: ClassVar = {name: (rate,) for name, rate in _RATE_FOR.items()} | {"preset": (*_RATE_FOR.values(),)}
 
     population: int = parameter(2500, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)
     steps: int = parameter(120, "Days to simulate, at most.", unit="days", ge=1, le=MAX_STEPS)
@@ -59,8 +60,8 @@ class SEIR(WellMixed):
     def _known(cls, preset: str | None) -> str | None:
         return preset and choose("preset", preset.lower().replace("ö", "o"), PRESETS)
 
-    @model_validator(mode="after")
-    def _to_rates(self) -> Self:
+    def settle(self) -> None:
+        super().settle()
         given, values = self.model_fields_set, vars(self)
         for name, rate in _RATE_FOR.items():
             value = values[name]
@@ -78,11 +79,6 @@ class SEIR(WellMixed):
         values["latent_period"] = 1 / self.sigma if self.sigma else None
         values["infectious_period"] = 1 / self.gamma if self.gamma else None
         values["r0"] = self.beta * self.contacts / self.gamma if self.gamma else None
-        return self
-
-    def replace(self, **changes: Any) -> Self:
-        displaced = {rate for name, rate in _RATE_FOR.items() if {name, "preset"} & changes.keys()}
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set - displaced} | changes)
 
     @property
     def levers(self) -> tuple[Lever, ...]:
@@ -139,7 +135,7 @@ class SEIRSimulation(Simulation):
         self.counts = np.tile(np.array([model.population - sum(others), *others, 0], np.int64), (len(keys), 1))
         self.resistance = np.empty(len(keys))
         self.calendar = np.empty((len(keys), model.steps + 2, 2), np.int32)
-        self.record = model.blank_record(len(keys), 3)
+        self.record = blank_record(len(keys), model.population * model.line_list, 3)
         kernel.draw_future(self._people(), self.keys, self.clock, float(model.sigma), float(model.gamma))
 
     def advance(self, levers: Mapping[str, Floats]) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel
-from epihelm.core.random import below, bits, exponential, stream, uniform
+from epihelm.core.random import below, bits, stream, successes, uniform
 
 SUSCEPTIBLE, INFECTIOUS, RECOVERED, NEW = range(4)
 _PICK, _CASE, _IMPORT_COUNT, _IMPORT_WHO = range(4)
@@ -91,15 +91,9 @@ def _tabulate_hits(cumulative: Floats, contacts: float, chance: float) -> None:
 
 @inline
 def _import(people: People, row: int, key: np.uint64, step: int, expected: float, spreads: bool) -> None:
-    """Infect each susceptible with chance expected/S, skipping from one success to the next."""
-    susceptible = people.counts[row, SUSCEPTIBLE]
-    hazard = -math.log1p(-expected / susceptible) if expected < susceptible else math.inf
-    gaps, who = stream(key, step, _IMPORT_COUNT), stream(key, step, _IMPORT_WHO)
-    passed, draw = 0.0, 0
-    for count in range(susceptible):
-        passed += 1 + np.floor(exponential(gaps, count) / hazard)
-        if not passed <= susceptible:
-            break
+    """Infect each susceptible from outside with chance expected/S."""
+    who, draw = stream(key, step, _IMPORT_WHO), 0
+    for _ in range(successes(stream(key, step, _IMPORT_COUNT), people.counts[row, SUSCEPTIBLE], expected)):
         agent, draw = _next_susceptible(people.reached, row, who, draw)
         _infect(people, row, agent, step + 1, _NOBODY, spreads)
 

@@ -11,7 +11,7 @@ from epihelm.core.arrays import Array, Bools, Floats, Keys, Signals
 from epihelm.core.model import MAX_STEPS, Lever, Signal
 from epihelm.core.parameters import parameter, weight
 from epihelm.core.simulation import Simulation
-from epihelm.models.agents import MAX_AGENTS, WellMixed, line_list, sweep_around
+from epihelm.models.agents import MAX_AGENTS, WellMixed, blank_record, line_list, sweep_around
 from epihelm.models.sir import kernel
 
 
@@ -96,7 +96,7 @@ class SIRSimulation(Simulation):
         self.counts = np.zeros((len(keys), 4), np.int64)
         self.reached = np.zeros((len(keys), model.population), np.bool_)
         self.cases = np.empty((len(keys), model.population, 2), np.int32)
-        self.record = model.blank_record(len(keys), 3)
+        self.record = blank_record(len(keys), model.population * model.line_list, 3)
         kernel.seed(self._people(), self.keys, model.initial_infected, model.initial_recovered)
 
     def advance(self, levers: Mapping[str, Floats]) -> None:

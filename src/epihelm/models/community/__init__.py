@@ -1,0 +1,1 @@
+"""Homes, jobs, stores and hospitals."""

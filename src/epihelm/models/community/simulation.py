@@ -1,0 +1,97 @@
+"""A batch of communities."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epihelm.core.arrays import Bools, Floats, Ints, Keys, Signals
+from epihelm.core.machine import in_parts
+from epihelm.core.simulation import Simulation
+from epihelm.models.community import course, transmission
+from epihelm.models.community import state as s
+from epihelm.models.community.population import BRACKETS
+
+if TYPE_CHECKING:
+    from epihelm.models.community.model import Community
+
+STAGES = ("susceptible", "exposed", "infectious", "recovered")
+BY_PLACE = ("new_at_home", "new_at_job", "new_at_store", "new_from_outside")
+BY_AGE = tuple(f"new_aged_{10 * bracket}" for bracket in range(BRACKETS))
+_TALLIED = (*STAGES, "ward", "icu", "new_infections", *BY_PLACE, *BY_AGE)
+# With fewer people than this ill, handing work to threads costs more than it saves.
+_WORTH_THREADS = 10_000
+
+
+class CommunitySimulation(Simulation):
+    """Seven bytes for each agent of each replicate, beside the population that they share."""
+
+    model: "Community"
+
+    def __init__(self, model: "Community", keys: Keys) -> None:
+        super().__init__(model, keys)
+        self.places, self.illness, self.mixing = model.places, model.illness(), model.mixing()
+        size, blocks = len(keys), -(-model.population // s.BLOCK)
+        self.status = np.zeros((size, blocks * s.BLOCK), np.uint8)
+        self.due = np.full(self.status.shape, s.NOT_DUE, np.uint16)
+        self.history = np.zeros((*self.status.shape, 2), np.uint16)
+        self.block_due = np.full((size, blocks), s.NOT_DUE, np.uint16)
+        self.block_infectious = np.zeros((size, blocks), np.uint8)
+        self.tally = np.zeros((size, s.TALLIES), np.int64)
+        # Who takes up a measure is drawn when it is first used, so that a run without it does no such work.
+        self.used = np.zeros((size, 3), np.bool_)
+        self.wearers, self.vaccinated, self.kept_home = (np.zeros(size, np.int64) for _ in range(3))
+        self.masks_on = np.zeros(size, np.bool_)
+        self.lockdown_level = np.zeros(size)
+        self.lockdown_keys = self.keys.copy()
+        course.seed(self._agents(), self.illness, self.places.age, self.keys, model.initial_infected, self.tally)
+
+    def advance(self, levers: Mapping[str, Floats]) -> None:
+        running, agents, places = self.running, self._agents(), self.places
+        self._apply(levers, running)
+        self.tally[:, s.NEW :] = 0
+        if self.model.importation:
+            expected = float(self.model.importation)
+            transmission.import_cases(agents, len(places), self.keys, self.clock, running, expected, self.tally)
+        infectious = self.tally[:, s.INFECTIOUS].copy()
+        parts = self.workers if self.workers > 1 and infectious.sum() > _WORTH_THREADS else 1
+        # Each part counts into an array of its own, padded so that no two share a cache line.
+        changes = np.zeros((parts, len(self) + 1, s.TALLIES), np.int64)
+        where = (places.homes, places.jobs, places.stores, places.largest_place, self.mixing)
+        when = (self.keys, self.clock, running)
+        who = (infectious, self.masks_on, self.kept_home)
+        in_parts(lambda part: transmission.spread(agents, *where, *when, *who, changes[part], part, parts), parts)
+        in_parts(
+            lambda part: course.progress(agents, self.illness, places.age, *when, changes[part], part, parts), parts
+        )
+        self.tally += changes[:, :-1].sum(axis=0)
+        self.tally[:, s.NEW] = self.tally[:, s.NEW_AT_HOME : s.NEW_BY_AGE].sum(axis=1)
+
+    def observe(self) -> Signals:
+        measures = {"masked": self.wearers * self.masks_on, "vaccinated": self.vaccinated, "kept_home": self.kept_home}
+        return dict(zip(_TALLIED, self.tally.T, strict=True)) | measures
+
+    def redraw(self) -> None:
+        course.redraw(self._agents(), self.illness, self.keys, self.clock)
+        self.lockdown_keys = np.where(self.used[:, 2], self.lockdown_keys, self.keys)
+
+    def _apply(self, levers: Mapping[str, Floats], running: Bools) -> None:
+        model, level = self.model, levers["lockdown"]
+        self.masks_on = levers["mask"] > 0
+        if len(rows := np.flatnonzero(running & self.masks_on & ~self.used[:, 0])):
+            self.wearers[rows] = self._assign(rows, self.keys, s.MASK, s.WEARS_MASK, model.mask_uptake)
+            self.used[rows, 0] = True
+        if len(rows := np.flatnonzero(running & (levers["vaccinate"] > 0) & ~self.used[:, 1])):
+            self.vaccinated[rows] = self._assign(rows, self.keys, s.VACCINE, s.VACCINATED, model.vaccine_uptake_by_age)
+            self.used[rows, 1] = True
+        if len(rows := np.flatnonzero(running & (level != self.lockdown_level))):
+            self.kept_home[rows] = self._assign(rows, self.lockdown_keys, s.LOCKDOWN, s.KEPT_HOME, level[rows, None])
+            self.used[rows, 2], self.lockdown_level[rows] = True, level[rows]
+
+    def _assign(self, rows: Ints, keys: Keys, purpose: int, flag: int, chance: ArrayLike) -> Ints:
+        chances = np.zeros((len(rows), BRACKETS)) + np.asarray(chance)
+        return course.assign(self.status, self.places.age, rows, keys[rows], purpose, flag, chances)
+
+    def _agents(self) -> s.Agents:
+        return s.Agents(self.status, self.due, self.history, self.block_due, self.block_infectious)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from epihelm.cli import countries, export, reports, reproduction, studies
+from epihelm.cli import countries, export, reports, reproduction, studies, watch
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,6 +17,7 @@ for command in (
     studies.run,
     studies.optimize,
     studies.sweep,
+    watch.watch,
     reproduction.r0,
     countries.fit,
     countries.advise,

@@ -1,0 +1,44 @@
+"""The `watch` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from epihelm.cli import options
+from epihelm.cli.export import _check_destination
+from epihelm.core.errors import InputError, choose
+from epihelm.core.extras import require_extra
+
+
+def watch(
+    study: options.Study,
+    scenario: Annotated[str | None, Option(metavar="NAME", help="The scenario to show; by default the first.")] = None,
+    settings: options.Set = None,
+    out: Annotated[Path | None, Option(metavar="FILE.gif", help="Record the run, without a window.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the file that --out names.")] = False,
+) -> None:
+    """Watch an outbreak in a window, or record it as a GIF."""
+    require_extra("viewer", "pygame", "PIL")
+    if out is not None:
+        if out.suffix.lower() != ".gif":
+            raise InputError(f"--out {out}: a recording is a GIF, so the name must end in .gif.")
+        _check_destination(out.parent, [out], overwrite)
+
+    from epihelm.cli.output import progress_bar
+    from epihelm.core.progress import showing
+    from epihelm.study.files import load_study
+    from epihelm.viewer.playback import Playback
+    from epihelm.viewer.recording import record
+    from epihelm.viewer.window import show
+
+    loaded = load_study(study, settings or ())
+    if scenario is not None and scenario not in loaded.scenarios:
+        scenario = choose("scenario", scenario, loaded.scenarios)
+    playback = Playback(loaded.table.title or Path(study).stem, loaded.scenarios, loaded.table.seed, scenario)
+    if out is None:
+        show(playback)
+        return
+    with showing(progress_bar):
+        record(playback, out)
+    print(out)

@@ -36,3 +36,21 @@ def community(population, days, model=None, cases=0.001, **running):
     )
     _ = town.places
     return _runner(town, **running)
+
+
+@package("epihelm")
+def example(population, name, **running):
+    """A built-in study's model, whose own population is the one used."""
+    import epihelm as eh
+
+    return _runner(eh.load_study(name).model, **running)
+
+
+@package("epihelm")
+def spatial(population, steps, **running):
+    """At the default density, with the default share of initial cases."""
+    import epihelm as eh
+
+    side = 100 * (population / 120) ** 0.5
+    model = eh.Spatial(population=population, width=side, height=side, initial_infected=population // 40, steps=steps)
+    return _runner(model, **running)

@@ -69,3 +69,50 @@ def covasim(population, days, cases=0.001):
         return sim.results["cum_infections"][-1] / population
 
     return run
+
+
+@package("mesa")
+def mesa_spatial(population, steps):
+    """The rules of our `spatial`, with an object per agent in Mesa's continuous space."""
+    import mesa
+
+    side = 100 * (population / 120) ** 0.5
+
+    class Person(mesa.Agent):
+        def __init__(self, model, infected):
+            super().__init__(model)
+            heading = self.random.uniform(0, 2 * math.pi)
+            self.velocity, self.infected = [3 * math.cos(heading), 3 * math.sin(heading)], infected
+
+        def step(self):
+            space, position = self.model.space, [x + v for x, v in zip(self.pos, self.velocity, strict=True)]
+            for axis, x in enumerate(position):
+                if not 0 <= x < side:
+                    position[axis], self.velocity[axis] = -x if x < 0 else 2 * side - x, -self.velocity[axis]
+            space.move_agent(self, tuple(position))
+            if space.get_neighbors(self.pos, 1, include_center=False):
+                self.velocity = [-v for v in self.velocity]
+            if not self.infected:
+                cases = (other for other in space.get_neighbors(self.pos, 6, include_center=False) if other.infected)
+                self.infected = any(self.random.random() < 0.35 for _ in cases)
+
+    class Room(mesa.Model):
+        def __init__(self):
+            super().__init__(seed=1)
+            self.space = mesa.space.ContinuousSpace(side, side, torus=False)
+            for number in range(population):
+                position = (self.random.uniform(0, side), self.random.uniform(0, side))
+                self.space.place_agent(Person(self, number < population // 40), position)
+
+        def step(self):
+            self.agents.shuffle_do("step")
+
+    room = Room()
+
+    def run(seed):
+        room.reset_randomizer(seed)
+        for _ in range(steps):
+            room.step()
+        return (sum(person.infected for person in room.agents) - population // 40) / population
+
+    return run

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from epihelm.models.national.model import National
     from epihelm.models.seir.model import SEIR
     from epihelm.models.sir.model import SIR
+    from epihelm.models.spatial.model import Spatial
     from epihelm.search.optimize import optimize
     from epihelm.study.files import load_study
 
@@ -34,6 +35,7 @@ __all__ = [
     "Schedule",
     "Signal",
     "Simulation",
+    "Spatial",
     "Threshold",
     "check_model",
     "compare",
@@ -56,6 +58,7 @@ _HOMES = {
     "models.national.model": ("National",),
     "models.seir.model": ("SEIR",),
     "models.sir.model": ("SIR",),
+    "models.spatial.model": ("Spatial",),
     "search.optimize": ("optimize",),
     "study.files": ("load_study",),
 }

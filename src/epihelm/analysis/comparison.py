@@ -15,7 +15,7 @@ from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_mo
 from epihelm.core.arrays import Objective
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
-from epihelm.core.policies import Policy, PolicyLike, as_policy
+from epihelm.core.policies import Constant, Policy, PolicyLike, as_policy
 from epihelm.core.result import Result, plain
 
 if TYPE_CHECKING:
@@ -109,10 +109,13 @@ class Comparison:
             "replicates": self._replicates or 1,
             "reference": self.reference,
             "ranking": self.ranking,
-            "policies": {name: runs.policy.describe() for name, runs in self.runs.items()},
+            "policies": {name: _describe(runs, model) for name, runs in self.runs.items()},
             "scenarios": self._statistics,
             "differences": self._differences,
-            "findings": [sentences.difference(name, self.reference, gaps) for name, gaps in self._differences.items()],
+            "findings": [
+                sentences.difference(name, self.reference, gaps, model.headline)
+                for name, gaps in self._differences.items()
+            ],
         }
         tables = {"series": self.series, "bands": self.bands, "outcomes": self.outcomes}
         if all(runs.trace.line_list for runs in self.runs.values()):
@@ -141,7 +144,7 @@ class Comparison:
         if len(self.runs) == 1:
             unit = self.runs[self.reference].model.step_unit
             return sentences.single(self.reference, self._statistics[self.reference], unit)
-        return sentences.ranked(self.ranking, self.reference, self.between)
+        return sentences.ranked(self.ranking, self.reference, self.between, self.runs[self.reference].model.headline)
 
     def _stacked(self, table: str) -> pd.DataFrame:
         parts = [getattr(runs, table) for runs in self.runs.values()]
@@ -149,6 +152,15 @@ class Comparison:
         names = pd.Categorical(list(self.runs), categories=list(self.runs))
         stacked.insert(0, "scenario", pd.Series(names.repeat([len(part) for part in parts])))
         return stacked
+
+
+def _describe(runs: Runs, reference: Model) -> str:
+    """A scenario's policy, and how its model differs from the reference's."""
+    usual, own = reference.model_dump(mode="json"), runs.model.model_dump(mode="json")
+    changes = ", ".join(f"{name} = {value}" for name, value in own.items() if value != usual.get(name))
+    if not changes:
+        return runs.policy.describe()
+    return changes if runs.policy == Constant() else f"{runs.policy.describe()}, with {changes}"
 
 
 def _frame(statistics: dict[str, Statistics]) -> pd.DataFrame:

@@ -107,6 +107,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "kind": model.kind,
         "population": model.population,
         "stochastic": model.stochastic,
+        "headline": model.headline,
         "step_unit": model.step_unit,
         "first_day": model.first_day and model.first_day.isoformat(),
         "r0": model.reproduction_numbers() if isinstance(model, Reproducing) else None,

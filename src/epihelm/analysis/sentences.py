@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from epihelm.core.words import number, span
+from epihelm.core.words import listed, number, span
 
 Estimate: TypeAlias = Mapping[str, Any]
 Outcomes: TypeAlias = Mapping[str, Estimate]
@@ -25,6 +25,8 @@ def with_interval(estimate: Estimate) -> str:
 
 def change(noun: str, gap: Estimate) -> str:
     """'infections lower by 12 (95% CI 10 to 14)', or that the difference is within noise."""
+    if gap["mean"] is None:
+        return f"{noun} not known"
     if gap["ci_low"] is None:
         return f"{noun} different by {number(gap['mean'])} in a single run, which may be chance"
     if gap["ci_low"] == gap["ci_high"] == 0:
@@ -36,12 +38,10 @@ def change(noun: str, gap: Estimate) -> str:
     return f"{noun} {'lower' if gap['mean'] < 0 else 'higher'} by {size}"
 
 
-def difference(name: str, other: str, gaps: Outcomes) -> str:
+def difference(name: str, other: str, gaps: Outcomes, headline: Sequence[str]) -> str:
     """How one scenario differs from another."""
-    return (
-        f"Against '{other}', '{name}' has cost {change('', gaps['cost']).strip()}, "
-        f"{change('infections', gaps['infections'])} and {change('the peak', gaps['peak_infectious'])}."
-    )
+    nouns = {x: "the peak" if x == "peak_infectious" else x.replace("_", " ") for x in headline[:3] if x in gaps}
+    return f"Against '{other}', '{name}' has {listed(change(noun, gaps[x]) for x, noun in nouns.items())}."
 
 
 def single(name: str, outcomes: Outcomes, step_unit: str) -> list[str]:
@@ -61,7 +61,9 @@ def single(name: str, outcomes: Outcomes, step_unit: str) -> list[str]:
     return text
 
 
-def ranked(ranking: Sequence[str], reference: str, between: Callable[[str, str], Outcomes]) -> list[str]:
+def ranked(
+    ranking: Sequence[str], reference: str, between: Callable[[str, str], Outcomes], headline: Sequence[str]
+) -> list[str]:
     """Which scenario costs least, whether that is beyond noise, and how it differs from the reference."""
     best, second = ranking[:2]
     lead = between(best, second)["cost"]
@@ -72,7 +74,7 @@ def ranked(ranking: Sequence[str], reference: str, between: Callable[[str, str],
     else:
         text = [f"'{best}' has the lowest cost of the {len(ranking)} scenarios, ahead of '{second}'."]
     other = second if best == reference else best
-    return [*text, difference(other, reference, between(other, reference))]
+    return [*text, difference(other, reference, between(other, reference), headline)]
 
 
 def sample_size_warnings(statistics: Mapping[str, Outcomes], replicates: int | None) -> list[str]:

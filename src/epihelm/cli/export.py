@@ -25,12 +25,12 @@ def export_rddl(
         raise InputError(f"The {model.kind} model has no RDDL form. Export a community study, such as community-1.")
     with inside("model"):
         files = {out / name: text for name, text in model.to_rddl().items()}
-    _check_destination(out, list(files), overwrite)
+    check_destination(out, list(files), overwrite)
     _write_together(out, files)
     print(*files, sep="\n")
 
 
-def _check_destination(out: Path, paths: list[Path], overwrite: bool) -> None:
+def check_destination(out: Path, paths: list[Path], overwrite: bool) -> None:
     nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest} is not a folder. Choose another --out.")

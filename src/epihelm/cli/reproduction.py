@@ -1,7 +1,7 @@
 """The `r0` command."""
 
 from epihelm.cli import options
-from epihelm.cli.studies import _work_on
+from epihelm.cli.studies import work_on
 
 
 def r0(
@@ -15,7 +15,7 @@ def r0(
     """Measure the basic reproduction number from single index cases."""
     from epihelm.analysis.reproduction import estimate_r0
 
-    _work_on(
+    work_on(
         study,
         settings,
         out,

@@ -29,7 +29,7 @@ def examples(
         print(f"{each:<17}{tomllib.loads(text)['title']}")
 
 
-def _work_on(
+def work_on(
     source: str,
     settings: list[str] | None,
     out: Path | None,
@@ -59,7 +59,7 @@ def run(
     """Simulate each scenario and compare them."""
     from epihelm.study.jobs import run_study
 
-    _work_on(study, settings, out, overwrite, as_json, lambda loaded: run_study(loaded, workers))
+    work_on(study, settings, out, overwrite, as_json, lambda loaded: run_study(loaded, workers))
 
 
 def sweep(
@@ -80,7 +80,7 @@ def sweep(
 
     changes = [*(settings or ()), *map(_as_setting, vary or ())]
     changes += [f"sweep.method={json.dumps(method.lower())}"] if method else []
-    _work_on(study, changes, out, overwrite, as_json, lambda loaded: sweep_study(loaded, workers))
+    work_on(study, changes, out, overwrite, as_json, lambda loaded: sweep_study(loaded, workers))
 
 
 def _as_setting(vary: str) -> str:
@@ -103,4 +103,4 @@ def optimize(
     """Find the best policy and compare it with the study's scenarios."""
     from epihelm.study.jobs import optimize_study
 
-    _work_on(study, settings, out, overwrite, as_json, lambda loaded: optimize_study(loaded, method, workers))
+    work_on(study, settings, out, overwrite, as_json, lambda loaded: optimize_study(loaded, method, workers))

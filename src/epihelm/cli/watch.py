@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from epihelm.cli import options
-from epihelm.cli.export import _check_destination
+from epihelm.cli.export import check_destination
 from epihelm.core.errors import InputError, choose
 from epihelm.core.extras import require_extra
 
@@ -23,7 +23,7 @@ def watch(
     if out is not None:
         if out.suffix.lower() != ".gif":
             raise InputError(f"--out {out}: a recording is a GIF, so the name must end in .gif.")
-        _check_destination(out.parent, [out], overwrite)
+        check_destination(out.parent, [out], overwrite)
 
     from epihelm.cli.output import progress_bar
     from epihelm.core.progress import showing

@@ -87,6 +87,8 @@ class Model(Parameters):
     kind: ClassVar[str] = "custom"
     stochastic: ClassVar[bool] = True
     step_unit: ClassVar[str] = "day"
+    headline: ClassVar[tuple[str, ...]] = ("cost", "infections", "peak_infectious", "peak_step")
+    """The outcomes that a report leads with. Its sentences use the first three."""
 
     population: int = parameter(1000, "Number of people.", unit="people", ge=1, le=10**11)
     steps: int = parameter(100, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)

@@ -1,4 +1,4 @@
-"""Scans of 64 values at a time, which Numba does not find by itself. LLVM lowers them for any processor."""
+"""Instructions that Numba does not find by itself, such as scans of 64 values. LLVM lowers them for any processor."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -62,6 +62,19 @@ def _lowest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), word(0), word(3), word(1)])
+
+    return types.void(array, types.int64), generate
+
+
+prefetch = cast(Callable[[Array, int], None], intrinsic(_prefetch))
+"""(array, flat index): start loading a value that will be needed soon. Any index is safe."""
 lanes_equal = cast(Callable[[Array, int, int, int], np.uint64], intrinsic(_lanes_equal))
 """(array, start, bits, wanted): bit k is set where `array[start + k] & bits == wanted`."""
 lanes_min = cast(Callable[[Array, int], int], intrinsic(_lanes_min))

@@ -5,7 +5,7 @@ from importlib import import_module
 from epihelm.core.errors import choose
 from epihelm.core.model import Model
 
-CLASSES = {"sir": "SIR", "seir": "SEIR", "community": "Community", "national": "National"}
+CLASSES = {"sir": "SIR", "seir": "SEIR", "community": "Community", "spatial": "Spatial", "national": "National"}
 
 
 def model_class(kind: object) -> type[Model]:

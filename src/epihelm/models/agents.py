@@ -22,12 +22,6 @@ class AgentModel(Model):
     """A model of single people."""
 
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
-    importation: float = parameter(
-        0, "Expected infections from outside.", unit="people per step", group="advanced", ge=0, le=MAX_AGENTS
-    )
-    secondary_spread: bool = parameter(
-        True, "Whether those infected during the run pass it on; off when measuring R0.", group="advanced"
-    )
 
     def initial_counts(self) -> dict[str, int]:
         """The parameters that place people in a state other than susceptible at the start."""
@@ -46,7 +40,18 @@ class AgentModel(Model):
             raise InputError.in_fields({next(iter(counts)): f"{text} Lower it, or raise the population."})
 
 
-class WellMixed(AgentModel):
+class OpenModel(AgentModel):
+    """Agents who can be infected from outside, and among whom an index case can be followed."""
+
+    importation: float = parameter(
+        0, "Expected infections from outside.", unit="people per step", group="advanced", ge=0, le=MAX_AGENTS
+    )
+    secondary_spread: bool = parameter(
+        True, "Whether those infected during the run pass it on; off when measuring R0.", group="advanced"
+    )
+
+
+class WellMixed(OpenModel):
     """Agents who are all alike, and any of whom may meet any other."""
 
     initial_recovered: int = parameter(0, "People immune at the start.", unit="people", group="advanced", ge=0)

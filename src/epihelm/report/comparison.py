@@ -15,8 +15,6 @@ from epihelm.report.blocks import Section, Table, estimate_cell
 from epihelm.report.series import series_chart
 from epihelm.report.style import Chart
 
-_MAIN = ("cost", "infections", "peak_infectious", "peak_step")
-
 
 def comparison_sections(result: Result) -> list[Section]:
     """The ranking, the course over time, and every outcome."""
@@ -57,7 +55,7 @@ def _last_step_shown(outcomes: pd.DataFrame) -> int | None:
 
 
 def _ranking_table(summary: Mapping[str, Any]) -> Table:
-    columns = [*_MAIN, *(x for x in ("reward",) if x in summary["scenarios"][summary["reference"]])]
+    columns = list(dict.fromkeys(["cost", *summary["model"]["headline"]]))
     rows = [[name, *(estimate_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
     note = (
         f": mean of {summary['replicates']:,} runs (95% confidence interval)" if summary["model"]["stochastic"] else ""
@@ -123,11 +121,12 @@ def _bars(summary: Mapping[str, Any], labels: Mapping[str, str], title: str, uni
 
 
 def _differences_chart(summary: Mapping[str, Any]) -> Chart:
+    headline = summary["model"]["headline"]
     rows = pd.DataFrame(
         {"scenario": name, "outcome": label(outcome), **gaps[outcome]}
         for name, gaps in summary["differences"].items()
-        for outcome in _MAIN
-    ).astype({"ci_low": float, "ci_high": float})
+        for outcome in headline
+    ).astype({"mean": float, "ci_low": float, "ci_high": float})
     names = list(summary["scenarios"])
     base = alt.Chart().encode(
         y=alt.Y("scenario:N", sort=names, title=None), color=style.colour("scenario", names, legend=False)
@@ -140,7 +139,7 @@ def _differences_chart(summary: Mapping[str, Any]) -> Chart:
         ),
         data=style.data(rows),
     ).properties(width=290, height=22 * len(names))
-    frames = chart.facet(alt.Facet("outcome:N", sort=[label(x) for x in _MAIN], title=None), columns=2)
+    frames = chart.facet(alt.Facet("outcome:N", sort=[label(x) for x in headline], title=None), columns=2)
     subtitle = "Mean and 95% confidence interval. A bar that crosses zero is within noise."
     return style.finish(
         frames.resolve_scale(x="independent"), f"Paired differences from '{summary['reference']}'", subtitle

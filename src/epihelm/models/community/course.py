@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel, unsigned
 from epihelm.core.random import below, bits, stream, uniform
-from epihelm.core.simd import lanes_equal, lanes_min
+from epihelm.core.simd import lanes_equal, lanes_min, prefetch
 from epihelm.models.community import state as s
 from epihelm.models.community.state import Agents
 
@@ -133,6 +133,14 @@ def _progress_block(
     agents.block_due[row, unsigned(block)] = lanes_min(agents.due[row], block * s.BLOCK)
 
 
+@inline
+def _prefetch_block(agents: Agents, age: Array, row: int, block: int) -> None:
+    first = row * agents.status.shape[1] + block * s.BLOCK
+    prefetch(age, block * s.BLOCK)
+    for line in range(4):
+        prefetch(agents.history, 2 * first + 32 * line)
+
+
 @kernel
 def progress(
     agents: Agents,
@@ -152,6 +160,7 @@ def progress(
             now = clock[row] + 1
             for block in range(blocks * part // parts, blocks * (part + 1) // parts):
                 if agents.block_due[row, unsigned(block)] == now:
+                    _prefetch_block(agents, age, row, block + 6)
                     _progress_block(agents, illness, age, row, block, now, keys[row], tally)
 
 

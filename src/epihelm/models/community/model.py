@@ -14,7 +14,7 @@ from epihelm.core.arrays import Array, Keys, Signals
 from epihelm.core.errors import InputError
 from epihelm.core.model import Lever, Panel, Signal
 from epihelm.core.parameters import parameter, weight
-from epihelm.models.agents import MAX_AGENTS, AgentModel, sweep_around
+from epihelm.models.agents import MAX_AGENTS, OpenModel, sweep_around
 from epihelm.models.community import ages, population
 from epihelm.models.community.course import Illness, illness_tables
 from epihelm.models.community.population import BRACKETS, MAX_HOME, MAX_PLACE, Population
@@ -53,7 +53,7 @@ def _count(description: str) -> Any:
     return parameter(None, description, group="advanced", ge=1, le=MAX_AGENTS)
 
 
-class Community(AgentModel):
+class Community(OpenModel):
     """People who sleep at home, work on weekdays and shop at weekends, after Chidley's RDDL model."""
 
     kind = "community"

@@ -12,6 +12,7 @@ import numpy as np
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel, unsigned
 from epihelm.core.random import below, stream, successes, uniform
+from epihelm.core.simd import prefetch
 from epihelm.models.community import state as s
 from epihelm.models.community.population import Places
 from epihelm.models.community.state import Agents
@@ -21,7 +22,8 @@ WEEK, FIRST_WEEKEND_STEP = 14, 10
 # One addition counts three things in fields of this many bits: present, contagious, and contagious mask wearers.
 _FIELD = 21
 _FIELD_MASK = 2**_FIELD - 1
-_QUEUE = 2048
+_QUEUE = 512
+_AHEAD = 64
 
 
 class Mixing(NamedTuple):
@@ -86,6 +88,8 @@ def _queue_place(visit: _Visit, places: Places, place: int, queued: int) -> int:
     counts, end = 0, queued
     for index in range(places.start[unsigned(place)], places.start[unsigned(place + 1)]):
         agent = _member(places, index)
+        if len(places.members):
+            prefetch(visit.status, places.members[unsigned(min(index + _AHEAD, len(places.members) - 1))])
         status = visit.status[unsigned(agent)]
         counts += visit.presence[status]
         visit.queued[unsigned(end), 0], visit.queued[unsigned(end), 1] = agent, queued

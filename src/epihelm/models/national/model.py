@@ -27,6 +27,7 @@ class National(Model):
 
     kind = "national"
     stochastic = False
+    headline = ("reward", "infections", "days_over_capacity", "mean_stringency")
 
     population: int = parameter(1_417_173_120, "Number of people.", unit="people", ge=1, le=10**11)
     steps: int = parameter(915, "Days to simulate.", unit="days", ge=1, le=MAX_STEPS)

@@ -1,0 +1,27 @@
+"""A protocol for simulations whose single agents can be shown."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+from epihelm.core.arrays import Array, Floats
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Some agents of one replicate at one step, always the same agents in the same order."""
+
+    state_names: tuple[str, ...]
+    states: Array
+    """By agent: an index into `state_names`."""
+    positions: Floats | None = None
+    """By agent: x and y, if the model has space."""
+    room: tuple[float, float] | None = None
+    """The width and height of that space."""
+
+
+@runtime_checkable
+class Watchable(Protocol):
+    """A simulation that can show its agents."""
+
+    def snapshot(self, row: int, limit: int) -> Snapshot:
+        """The agents of one replicate, or an even sample of `limit` of them."""

@@ -1,0 +1,72 @@
+"""Points sorted into cells, for finding those near a position."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epihelm.core.arrays import Array, Floats
+from epihelm.core.compiled import inline, unsigned
+
+
+class Grid(NamedTuple):
+    """Cell c, counted row by row, holds `order[start[c]:start[c + 1]]`."""
+
+    columns: int
+    rows: int
+    per_x: float
+    per_y: float
+    slack: float
+    """Added to a search radius, so that rounding never hides a cell."""
+    start: Array
+    order: Array
+
+
+def make_grid(points: int, width: float, height: float) -> Grid:
+    """About one cell for each point, whatever the room's size and shape."""
+    columns = min(max(round(math.sqrt(points * width / height)), 1), points)
+    rows = max(points // columns, 1)
+    start, order = np.empty(columns * rows + 2, np.uint32), np.empty(points, np.uint32)
+    return Grid(columns, rows, columns / width, rows / height, 1e-12 * (width + height), start, order)
+
+
+@inline
+def _index(position: float, per_unit: float, count: int) -> int:
+    return int(min(max(position * per_unit, 0.0), count - 1.0))
+
+
+@inline
+def _cell(grid: Grid, x: float, y: float) -> np.uint64:
+    return unsigned(_index(y, grid.per_y, grid.rows) * grid.columns + _index(x, grid.per_x, grid.columns))
+
+
+@inline
+def fill(grid: Grid, points: Floats) -> None:
+    """A counting sort of the points by cell."""
+    tally, cursor = grid.start[2:], grid.start[1:]
+    for cell in range(len(grid.start)):
+        grid.start[cell] = 0
+    for point in range(len(points)):
+        tally[_cell(grid, points[point, 0], points[point, 1])] += 1
+    total = 0
+    for cell in range(len(tally)):
+        total += tally[cell]
+        tally[cell] = total
+    for point in range(len(points)):
+        home = _cell(grid, points[point, 0], points[point, 1])
+        grid.order[cursor[home]] = point
+        cursor[home] += 1
+
+
+@inline
+def around(grid: Grid, x: float, y: float, radius: float) -> tuple[int, int, int, int]:
+    """The first and last column, then row, that a circle can touch."""
+    reach = radius * (1 + 1e-12) + grid.slack
+    left, right = _index(x - reach, grid.per_x, grid.columns), _index(x + reach, grid.per_x, grid.columns)
+    return left, right, _index(y - reach, grid.per_y, grid.rows), _index(y + reach, grid.per_y, grid.rows)
+
+
+@inline
+def span(grid: Grid, row: int, left: int, right: int) -> tuple[int, int]:
+    """Where in `order` the points of these cells of one row begin and end."""
+    return grid.start[unsigned(row * grid.columns + left)], grid.start[unsigned(row * grid.columns + right + 1)]

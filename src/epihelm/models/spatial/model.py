@@ -1,0 +1,200 @@
+"""The parameters, signals and cost of `spatial`."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epihelm.core.arrays import Array, Bools, Floats, Keys, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.model import MAX_STEPS, Lever, Panel, Signal
+from epihelm.core.parameters import parameter, weight
+from epihelm.core.simulation import Simulation
+from epihelm.core.snapshot import Snapshot
+from epihelm.models.agents import AgentModel, blank_record, line_list, quadratic_cost
+from epihelm.models.spatial import kernel
+from epihelm.models.spatial.grid import make_grid
+
+MAX_PAIRS = 2e9
+"""The most pairs of agents that may be in range of each other in a step."""
+_STATES = ("susceptible", "vaccinated", "infectious", "recovered")
+
+
+class Spatial(AgentModel):
+    """Agents who move in straight lines, bounce off walls and each other, and infect those nearby."""
+
+    kind = "spatial"
+    step_unit = "step"
+    headline = ("steps_to_half", "steps_to_end", "infectious_at_checkpoint", "susceptible_at_checkpoint")
+
+    population: int = parameter(120, "Number of people.", unit="people", ge=1, le=10**9)
+    steps: int = parameter(5000, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
+    initial_infected: int = parameter(3, "People infectious at the start.", unit="people", ge=0)
+    width: float = parameter(100, "Width of the room.", unit="length", ge=1e-6, le=1e12)
+    height: float = parameter(100, "Height of the room.", unit="length", ge=1e-6, le=1e12)
+    speed: float = parameter(3, "Distance moved in a step.", unit="length", ge=0, le=1e12)
+    contact_radius: float = parameter(6, "Distance within which a case can infect.", unit="length", ge=0, le=1e13)
+    infection_prob: float = parameter(0.35, "Chance of infection from each case in range, per step.", ge=0, le=1)
+    distancing_factor: float = parameter(1, "Factor on the contact radius.", ge=0, le=1)
+    hygiene_factor: float = parameter(1, "Factor on the chance of infection.", ge=0, le=1)
+    vaccinated_rate: float = parameter(0, "Chance that someone not infected at the start is vaccinated.", ge=0, le=1)
+    vaccinated_effect: float = parameter(1, "Share by which the vaccine cuts the chance of infection.", ge=0, le=1)
+    recovery_prob: float = parameter(0, "Chance that a case recovers, per step.", ge=0, le=1)
+    collision_radius: float = parameter(
+        1, "Distance within which an agent turns back.", unit="length", group="advanced", ge=0, le=1e13
+    )
+    walls: Literal["mirror", "sticky"] = parameter(
+        "mirror", "sticky: agents stop at a wall and can stick to it, as in the authors' program.", group="advanced"
+    )
+    speed_spread: float = parameter(
+        0, "Each agent's speed is uniform within this share of speed, either way.", group="advanced", ge=0, le=1
+    )
+    checkpoint_step: int = parameter(20, "The step at which counts are compared.", unit="steps", group="advanced", ge=0)
+    line_list: bool = parameter(False, "Whether to record who infected whom, and where.", group="advanced")
+
+    infection_weight: float = weight(1, "Cost of one infection.")
+    distancing_weight: float = weight(0.1, "Cost of a step at full distancing.")
+    hygiene_weight: float = weight(0.1, "Cost of a step at full hygiene.")
+
+    def settle(self) -> None:
+        super().settle()
+        reach = 2 * self.contact_radius * self.distancing_factor
+        pairs = self.population**2 * min(reach / self.width, 1) * min(reach / self.height, 1)
+        if pairs > MAX_PAIRS:
+            text = f"puts about {pairs:.1e} pairs of agents in range at once, and the limit is {MAX_PAIRS:.0e}."
+            raise InputError.in_fields({"contact_radius": f"{text} Widen the room with the population."})
+
+    @property
+    def levers(self) -> tuple[Lever, ...]:
+        return (
+            Lever("distancing", "The share by which the contact radius shrinks."),
+            Lever("hygiene", "The share by which the chance of infection falls."),
+        )
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        return (*(Signal(name, compartment=True) for name in _STATES), Signal("new_infections", flow=True))
+
+    @property
+    def panels(self) -> tuple[Panel, ...]:
+        infectious, *others = super().panels
+        return (
+            infectious,
+            Panel("susceptible", "Susceptible people, not vaccinated", "people", ("susceptible",)),
+            *others,
+        )
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        sticky = (
+            "Walls are sticky, as in the published program: an agent can get stuck to one, which makes the last "
+            'infections come later. Set walls = "mirror" for clean bounces.'
+        )
+        recovery = "A case recovers with a fixed chance each step." if self.recovery_prob else "Nobody recovers."
+        return (
+            f"{recovery} Without recovery every susceptible is reached in the end, so measures change how fast it "
+            "spreads, and only a vaccine changes how far.",
+            f"A run ends when nobody is left to infect or nobody is infectious; otherwise it is capped at "
+            f"{self.steps:,} steps. Steps to half counts until half of those who can be infected have been. The "
+            f"checkpoint is step {min(self.checkpoint_step, self.steps)}.",
+            *[sticky] * (self.walls == "sticky"),
+        )
+
+    @property
+    def replicate_bytes(self) -> int:
+        return self.population * (140 + 100 * self.line_list) + 200
+
+    def start(self, keys: Keys) -> "SpatialSimulation":
+        return SpatialSimulation(self, keys)
+
+    def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
+        return quadratic_cost(self, signals, ("distancing", "hygiene"))
+
+    def at_risk(self, signals: Signals) -> Array:
+        """How many can still be infected."""
+        return np.asarray(signals["susceptible"] + signals["vaccinated"] * (self.vaccinated_effect < 1))
+
+    def is_over(self, signals: Signals) -> Bools:
+        """The stop rule."""
+        over: Bools = (self.at_risk(signals) == 0) | (signals["infectious"] == 0)
+        return over
+
+    def outcomes(self, series: Signals) -> Mapping[str, Array]:
+        def first_step(happened: Bools) -> Floats:
+            return np.where(happened[:, -1], happened.argmax(axis=1), math.nan)
+
+        over, checkpoint = self.is_over(series), min(self.checkpoint_step, self.steps)
+        return {
+            "steps_to_half": first_step(series["infectious"] + series["recovered"] >= self.at_risk(series)),
+            "steps_to_end": first_step(over),
+            "capped": ~over[:, -1],
+            **{f"{name}_at_checkpoint": series[name][:, checkpoint] for name in ("infectious", "susceptible")},
+        }
+
+    def caveats(self, series: Signals) -> list[str]:
+        over = self.is_over({name: series[name][:, -1] for name in _STATES})
+        if over.all():
+            return []
+        return [
+            f"{(~over).sum():,} of {len(over):,} runs reached the cap of {self.steps:,} steps, and are left out "
+            "of steps to end."
+        ]
+
+
+class SpatialSimulation(Simulation):
+    """A batch of rooms."""
+
+    model: Spatial
+
+    def __init__(self, model: Spatial, keys: Keys) -> None:
+        super().__init__(model, keys)
+        shape = (len(keys), model.population)
+        self.motion, self.state, self.agent = (
+            np.empty((*shape, 4)),
+            np.empty(shape, np.uint8),
+            np.empty(shape, np.int32),
+        )
+        self.counts = np.zeros((len(keys), 5), np.int64)
+        self.record = blank_record(len(keys), model.population * model.line_list, 5).astype(np.float64)
+        sizes = (float(model.width), float(model.height), float(model.collision_radius))
+        self.room = kernel.Room(
+            *sizes, 1.0 - model.vaccinated_effect, float(model.recovery_prob), model.walls == "sticky"
+        )
+        speeds = (float(model.speed), float(model.speed_spread))
+        kernel.populate(
+            self._crowd(), self.room, self.keys, *speeds, model.initial_infected, float(model.vaccinated_rate)
+        )
+
+    def advance(self, levers: Mapping[str, Floats]) -> None:
+        model = self.model
+        radius = model.contact_radius * model.distancing_factor * (1 - levers["distancing"])
+        chance = model.infection_prob * model.hygiene_factor * (1 - levers["hygiene"])
+        grid = make_grid(2 * model.population, self.room.width, self.room.height)
+        kernel.step(self._crowd(), self.room, grid, self.keys, self.clock, self.running, radius, chance)
+
+    def observe(self) -> Signals:
+        return dict(zip((*_STATES, "new_infections"), self.counts.T, strict=True))
+
+    def ended(self) -> Bools:
+        return self.model.is_over(self.observe())
+
+    def records(self) -> Mapping[str, Array]:
+        names = ("infected_step", "infectious_step", "recovered_step", "infector", "x", "y")
+        return line_list(self.clock, self.record[:, :, [0, 0, 1, 2, 3, 4]], names)
+
+    def slots(self, row: int, limit: int) -> Array:
+        """Where the first agents are stored. Their numbers say nothing of their places, so they are a fair sample."""
+        slots = np.flatnonzero(self.agent[row] < limit)
+        slots[self.agent[row, slots]] = slots.copy()
+        return slots
+
+    def snapshot(self, row: int, limit: int) -> Snapshot:
+        slots = self.slots(row, limit)
+        return Snapshot(
+            _STATES, self.state[row, slots], self.motion[row, slots, :2], (self.room.width, self.room.height)
+        )
+
+    def _crowd(self) -> kernel.Crowd:
+        return kernel.Crowd(self.motion, self.state, self.agent, self.counts, self.record)

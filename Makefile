@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 install: .venv/all.stamp
 
 demo: .venv/base.stamp
-	$(BIN)/epihelm optimize india
+	$(BIN)/epihelm optimize town
 
 test: lint
 	$(BIN)/pytest --numprocesses auto
@@ -26,5 +26,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/all.stamp: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[dev,viewer]"
+	$(INSTALL) ".[deep,dev,viewer]"
 	touch $@ .venv/base.stamp

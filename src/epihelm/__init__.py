@@ -1,10 +1,12 @@
 """What to do about an outbreak, and how sure to be.
 
-Names load on first use, so that importing the package costs almost nothing.
+Names load on first use, so that importing the package costs little more than registering its environments.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
+
+import gymnasium
 
 if TYPE_CHECKING:
     from epihelm.analysis.comparison import compare
@@ -20,14 +22,17 @@ if TYPE_CHECKING:
     from epihelm.models.seir.model import SEIR
     from epihelm.models.sir.model import SIR
     from epihelm.models.spatial.model import Spatial
+    from epihelm.search.envs import Env, VectorEnv
     from epihelm.search.optimize import optimize
     from epihelm.study.files import load_study
+    from epihelm.study.policies import load_policy, save_policy
 
 __all__ = [
     "SEIR",
     "SIR",
     "Community",
     "Constant",
+    "Env",
     "InputError",
     "Lever",
     "Model",
@@ -37,11 +42,14 @@ __all__ = [
     "Simulation",
     "Spatial",
     "Threshold",
+    "VectorEnv",
     "check_model",
     "compare",
+    "load_policy",
     "load_study",
     "optimize",
     "parameter",
+    "save_policy",
     "simulate",
 ]
 
@@ -59,9 +67,17 @@ _HOMES = {
     "models.seir.model": ("SEIR",),
     "models.sir.model": ("SIR",),
     "models.spatial.model": ("Spatial",),
+    "search.envs": ("Env", "VectorEnv"),
+    "study.policies": ("load_policy", "save_policy"),
     "search.optimize": ("optimize",),
     "study.files": ("load_study",),
 }
+
+for _name in ("SIR", "SEIR", "Community", "Spatial", "National"):
+    _module = "epihelm.search.envs"
+    gymnasium.register(
+        f"epihelm/{_name}-v0", f"{_module}:Env", vector_entry_point=f"{_module}:VectorEnv", kwargs={"model": _name}
+    )
 
 if not TYPE_CHECKING:
 

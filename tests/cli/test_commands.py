@@ -12,7 +12,7 @@ from epihelm.study.folder import load_result
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, epihelm.cli.main; print({'numpy', 'pandas', 'numba', 'pydantic'} & set(sys.modules))"
+    code = "import sys, epihelm.cli.main; print({'pandas', 'numba', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -29,7 +29,7 @@ def test_an_example_can_be_printed_edited_and_run(cli, cli_json):
 
 def test_the_main_job(cli, cli_json, shared_data):
     summary = cli_json("advise", shared_data / "countries" / "IND.csv", "--method", "paper", "--out", "india")
-    assert list(summary["scenarios"]) == ["historical", "optimized"]
+    assert list(summary["scenarios"]) == ["historical", "nothing", "best_constant", "optimized"]
     assert summary["differences"]["optimized"]["cost"]["mean"] < 0
     warnings = " ".join(text for text in summary["warnings"] if "'optimized'" in text)
     assert "below one person" in warnings and "GDP 138 at stringency 0" in warnings

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import epihelm as eh
-from epihelm.study.policies import policy_from_table
+from epihelm.core.policies import policy_from_table
 from tests.toy import Toy
 
 

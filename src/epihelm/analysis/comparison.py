@@ -56,7 +56,7 @@ class Comparison:
     @property
     def estimates(self) -> pd.DataFrame:
         """Statistics of each outcome, indexed by scenario and outcome."""
-        return _frame(self._statistics)
+        return _frame(self.statistics)
 
     @property
     def differences(self) -> pd.DataFrame:
@@ -77,7 +77,7 @@ class Comparison:
     def warnings(self) -> list[str]:
         """Reasons to distrust the comparison."""
         found = [f"Scenario '{name}': {text}" for name, runs in self.runs.items() for text in runs.warnings]
-        return sentences.sample_size_warnings(self._statistics, self._replicates) + found
+        return sentences.sample_size_warnings(self.statistics, self._replicates) + found
 
     def between(self, name: str, other: str) -> Statistics:
         """Each outcome's paired difference, `name` minus `other`."""
@@ -110,7 +110,7 @@ class Comparison:
             "reference": self.reference,
             "ranking": self.ranking,
             "policies": {name: _describe(runs, model) for name, runs in self.runs.items()},
-            "scenarios": self._statistics,
+            "scenarios": self.statistics,
             "differences": self._differences,
             "findings": [
                 sentences.difference(name, self.reference, gaps, model.headline)
@@ -129,7 +129,8 @@ class Comparison:
         return len(self.runs[self.reference]) if any(each.model.stochastic for each in runs) else None
 
     @cached_property
-    def _statistics(self) -> dict[str, Statistics]:
+    def statistics(self) -> dict[str, Statistics]:
+        """`estimates` as nested dicts: scenario, outcome, statistic."""
         exact = self._replicates is None
         return {
             name: {x: plain(summarise(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
@@ -143,7 +144,7 @@ class Comparison:
     def _answer(self) -> list[str]:
         if len(self.runs) == 1:
             unit = self.runs[self.reference].model.step_unit
-            return sentences.single(self.reference, self._statistics[self.reference], unit)
+            return sentences.single(self.reference, self.statistics[self.reference], unit)
         return sentences.ranked(self.ranking, self.reference, self.between, self.runs[self.reference].model.headline)
 
     def _stacked(self, table: str) -> pd.DataFrame:

@@ -93,14 +93,29 @@ def _as_setting(vary: str) -> str:
 
 def optimize(
     study: options.Study,
-    method: Annotated[str, Option(help="auto or plan.")] = "auto",
+    method: Annotated[str | None, Option(help="auto (the default), plan, qlearning, ppo, rules or mpc.")] = None,
+    budget: Annotated[float | None, Option(metavar="SECONDS", help="Time for the search; 60 for auto.")] = None,
+    frontier: Annotated[bool, Option("--frontier", help="Also trace health against the cost of measures.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the PPO training that is saved in --out.")] = False,
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
 ) -> None:
-    """Find the best policy and compare it with the study's scenarios."""
+    """Find the best policy, and score it against the alternatives on fresh seeds."""
+    from epihelm.search.ppo import CHECKPOINT
+    from epihelm.study.folder import load_result
     from epihelm.study.jobs import optimize_study
 
-    work_on(study, settings, out, overwrite, as_json, lambda loaded: optimize_study(loaded, method, workers))
+    checkpoint = load_result(out).files.get(CHECKPOINT) if resume and out else None
+    if resume and checkpoint is None:
+        raise InputError("--resume needs --out to name the result folder of a run with --method ppo.")
+    flags = {"method": method or ("ppo" if resume else None), "budget": budget, "frontier": frontier or None}
+    changes = [
+        *(settings or ()),
+        *(f"optimize.{x}={json.dumps(value)}" for x, value in flags.items() if value is not None),
+    ]
+    work_on(
+        study, changes, out, overwrite or resume, as_json, lambda loaded: optimize_study(loaded, workers, checkpoint)
+    )

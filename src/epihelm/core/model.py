@@ -63,6 +63,8 @@ class Signal:
     """Whether it is one of the states that add up to the population."""
     observable: bool = True
     """Whether a decision maker could know it. Learners see only such signals."""
+    span: tuple[float, float] | None = None
+    """Its usual range, for scaling observations, unless it counts people."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class Model(Parameters):
     step_unit: ClassVar[str] = "day"
     headline: ClassVar[tuple[str, ...]] = ("cost", "infections", "peak_infectious", "peak_step")
     """The outcomes that a report leads with. Its sentences use the first three."""
+    health_terms: ClassVar[tuple[str, ...]] = ("infections",)
+    """The terms of the cost that are harm to health. The rest are the cost of measures."""
 
     population: int = parameter(1000, "Number of people.", unit="people", ge=1, le=10**11)
     steps: int = parameter(100, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
@@ -157,4 +161,11 @@ class Model(Parameters):
         by_name = {lever.name: lever for lever in self.levers}
         if name not in by_name:
             raise InputError.in_fields({name: f"is not a lever of {self.kind}. {suggest(name, by_name)}"})
+        return by_name[name]
+
+    def signal(self, name: str) -> Signal:
+        """The signal of this name."""
+        by_name = {signal.name: signal for signal in self.signals}
+        if name not in by_name:
+            raise InputError.in_fields({"signal": f"{self.kind} has no signal '{name}'. {suggest(name, by_name)}"})
         return by_name[name]

@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Self, TypeAlias
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PlainSerializer, PlainValidator, model_validator
 
 from epihelm.core.arrays import Settings, Signals
-from epihelm.core.errors import InputError, suggest
+from epihelm.core.errors import InputError, choose, inside
 from epihelm.core.model import Model
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.core.simulation import Simulation
@@ -17,10 +17,18 @@ from epihelm.core.simulation import Simulation
 Controller: TypeAlias = Callable[[Signals], Settings]
 
 
+_KINDS: dict[str, type["Policy"]] = {}
+
+
 class Policy(Parameters):
     """The base of every policy."""
 
     kind: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "kind" in vars(cls):
+            _KINDS[cls.kind] = cls
 
     @abstractmethod
     def start(self, simulation: Simulation) -> Controller:
@@ -42,6 +50,42 @@ class Policy(Parameters):
     def to_table(self) -> dict[str, Any]:
         """The policy as a study file or a JSON file holds it."""
         return {"kind": self.kind, **self.model_dump(mode="json", exclude_none=True)}
+
+    def weights(self) -> bytes | None:
+        """Any arrays that `to_table` leaves out, as safetensors. They are read back into the field `tensors`."""
+        return None
+
+    def innermost(self) -> "Policy":
+        """The policy itself, without any wrappers."""
+        return self
+
+
+def policy_from_table(table: object, weights: bytes | None = None) -> Policy:
+    """The policy that a table such as `{ kind = "constant", levers = { mask = 1 } }` describes."""
+    if isinstance(table, Policy):
+        return table
+    if not isinstance(table, Mapping):
+        raise InputError('must be a table, such as { kind = "constant", levers = { mask = 1 } }.')
+    values = dict(table)
+    if values.get("kind") == Function.kind:
+        raise InputError("a Python function cannot be stored or loaded. Pass it to simulate or compare.")
+    with inside("kind"):
+        kind = _KINDS[choose("kind of policy", values.pop("kind", None), sorted(_KINDS.keys() - {Function.kind}))]
+    if "levers" in kind.model_fields:
+        # Naming `levers` turns off the keyword form, so a misspelt key is refused and not taken for a lever.
+        values.setdefault("levers", {})
+    if "policy" in kind.model_fields and "policy" in values:
+        with inside("policy"):
+            values["policy"] = policy_from_table(values["policy"], weights)
+    if "tensors" in kind.model_fields and weights is not None:
+        values["tensors"] = weights
+    return kind(**values)
+
+
+Nested = Annotated[
+    Policy, PlainValidator(lambda table: policy_from_table(table)), PlainSerializer(lambda x: x.to_table())
+]
+"""The type of a field that holds another policy."""
 
 
 class _LeverPolicy(Policy):
@@ -144,10 +188,7 @@ class Threshold(_LeverPolicy):
 
     def check(self, model: Model) -> None:
         super().check(model)
-        names = [signal.name for signal in model.signals]
-        if self.signal not in names:
-            text = f"{model.kind} has no signal '{self.signal}'. {suggest(self.signal, names)}"
-            raise InputError.in_fields({"signal": text})
+        model.signal(self.signal)
 
     def start(self, simulation: Simulation) -> Controller:
         model = simulation.model

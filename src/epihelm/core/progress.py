@@ -1,26 +1,35 @@
 """Progress on long work. The library reports it; a front decides whether and how to show it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 Advance: TypeAlias = Callable[[float], None]
 Display: TypeAlias = Callable[[str, float], AbstractContextManager[Advance]]
 """Opens a bar, given its label and total. Its `Advance` may raise to cancel the work."""
+Listener: TypeAlias = Callable[[Mapping[str, Any]], None]
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
 _advance: ContextVar[Advance | None] = ContextVar("advance", default=None)
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def showing(display: Display) -> Iterator[None]:
-    """Send the progress of all work inside this block to a display."""
-    token = _display.set(display)
+def showing(display: Display, listener: Listener | None = None) -> Iterator[None]:
+    """Send the progress of all work inside this block to a display, and what it publishes to a listener."""
+    tokens = _display.set(display), _listener.set(listener)
     try:
         yield
     finally:
-        _display.reset(token)
+        _display.reset(tokens[0])
+        _listener.reset(tokens[1])
+
+
+def publish(point: Mapping[str, Any]) -> None:
+    """Tell whoever is watching of a new point on a learning curve."""
+    if listener := _listener.get():
+        listener(point)
 
 
 @contextmanager

@@ -51,16 +51,17 @@ def exponential(state: np.uint64, index: int) -> float:
 
 
 @kernel
-def _outputs(state: np.uint64, indices: Ints) -> Keys:
-    keys = np.empty(len(indices), np.uint64)
-    for row in range(len(indices)):
-        keys[row] = bits(bits(state, 0), indices[row])
+def keys_of(seeds: Keys, replicates: Ints) -> Keys:
+    """The key of each (seed, replicate) pair."""
+    keys = np.empty(len(seeds), np.uint64)
+    for row in range(len(seeds)):
+        keys[row] = bits(bits(seeds[row], 0), replicates[row])
     return keys
 
 
 def replicate_keys(seed: int, replicates: Ints) -> Keys:
     """The key of each numbered replicate."""
-    return _outputs(np.uint64(seed), np.asarray(replicates, np.int64))
+    return keys_of(np.full(len(replicates), seed, np.uint64), np.asarray(replicates, np.int64))
 
 
 @kernel

@@ -18,6 +18,8 @@ class Result:
     """What `--json` prints. `answer`, `warnings` and `assumptions` are lists of sentences."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     policies: dict[str, Policy] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    """Anything else to keep, by file name."""
 
     def __post_init__(self) -> None:
         lists: dict[str, Any] = {"answer": [], "warnings": [], "assumptions": []}
@@ -29,7 +31,12 @@ class Result:
             key: list(dict.fromkeys(self.summary[key] + other.summary[key]))
             for key in ("answer", "warnings", "assumptions")
         }
-        return Result(self.summary | other.summary | joined, self.tables | other.tables, self.policies | other.policies)
+        return Result(
+            self.summary | other.summary | joined,
+            self.tables | other.tables,
+            self.policies | other.policies,
+            self.files | other.files,
+        )
 
 
 def plain(value: Any) -> Any:

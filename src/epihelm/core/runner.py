@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Policy
 from epihelm.core.progress import Advance
 from epihelm.core.random import replicate_keys
+
+Done = TypeVar("Done")
 
 MAX_REPLICATES = 10_000_000
 MAX_WORKERS = 1024
@@ -90,23 +93,26 @@ def worker_count(workers: int | None) -> int:
     return machine.cores() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
 
 
-def split(model: Model, policy: Policy, objective: Objective, seed: int, replicates: int, workers: int) -> list[Batch]:
-    """Cut a scenario's replicates into batches, having checked that those in flight fit in memory."""
+def batches(model: Model, replicates: int, workers: int) -> tuple[list[range], int]:
+    """Replicates cut into batches, and the threads that each may use. Refuses what cannot fit in memory."""
     size = max(1, min(_BATCH_BYTES // model.replicate_bytes, _BATCH_ROWS, -(-replicates // workers)))
     in_flight = min(workers, -(-replicates // size))
     machine.require_memory(
         model.shared_bytes + in_flight * size * model.replicate_bytes,
         "Use a smaller population" + (" or fewer workers." if in_flight > 1 else "."),
     )
-    return [
-        Batch(model, policy, objective, seed, range(first, min(first + size, replicates)), workers // in_flight)
-        for first in range(0, replicates, size)
-    ]
+    return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)], workers // in_flight
+
+
+def split(model: Model, policy: Policy, objective: Objective, seed: int, replicates: int, workers: int) -> list[Batch]:
+    """A scenario's replicates as units of work."""
+    ranges, threads = batches(model, replicates, workers)
+    return [Batch(model, policy, objective, seed, some, threads) for some in ranges]
 
 
 def on_threads(
-    work: Sequence[Callable[[Advance], Trace]], workers: int, advance: Advance
-) -> Generator[Trace, None, None]:
+    work: Sequence[Callable[[Advance], Done]], workers: int, advance: Advance
+) -> Generator[Done, None, None]:
     """Results in order. An error or Ctrl-C stops the other threads at their next step."""
     if workers == 1 or len(work) == 1:
         yield from (job(advance) for job in work)

@@ -9,10 +9,19 @@ from epihelm.report.comparison import comparison_sections
 from epihelm.report.fit import fit_sections
 from epihelm.report.regression import regression_sections
 from epihelm.report.reproduction import r0_sections
+from epihelm.report.search import frontier_sections, search_sections
 from epihelm.report.style import Chart
 from epihelm.report.sweep import sweep_sections
 
-_BUILDERS = (comparison_sections, sweep_sections, regression_sections, r0_sections, fit_sections)
+_BUILDERS = (
+    search_sections,
+    frontier_sections,
+    comparison_sections,
+    sweep_sections,
+    regression_sections,
+    r0_sections,
+    fit_sections,
+)
 
 
 def sections(result: Result) -> list[Section]:

@@ -1,70 +1,161 @@
-"""`optimize`: find a policy, then score it against the alternatives."""
+"""`optimize`: find a policy, then score it on fresh seeds against the alternatives."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from epihelm.analysis import sentences
 from epihelm.analysis.comparison import Comparison, ScenarioLike, compare, resolve_scenarios
-from epihelm.analysis.runs import checked_model
+from epihelm.analysis.runs import checked_model, checked_seed
 from epihelm.core.arrays import Objective
 from epihelm.core.errors import InputError, choose
 from epihelm.core.model import Model
-from epihelm.core.parameters import Parameters, parameter
-from epihelm.core.planning import Plan, Plannable
-from epihelm.core.policies import Policy
+from epihelm.core.parameters import whole_number
+from epihelm.core.policies import Constant, Policy
 from epihelm.core.result import Result
+from epihelm.core.runner import MAX_REPLICATES, worker_count
+from epihelm.core.words import number, span
+from epihelm.search.frontier import health_terms, trace_frontier
+from epihelm.search.methods import METHODS, Search, search
+from epihelm.search.policy_map import policy_map
+from epihelm.search.problem import Problem
+from epihelm.search.settings import SearchSettings
 
-METHODS = ("auto", "plan")
-FOUND = "optimized"
+if TYPE_CHECKING:
+    from epihelm.report.style import Chart
+
+FOUND, CONSTANT, NOTHING = "optimized", "best_constant", "nothing"
 
 
-class SearchSettings(Parameters):
-    """The `[optimize]` table of a study."""
-
-    resolution: float = parameter(1, "Scales the planner's grid in each direction.", ge=0.25, le=8)
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Optimization:
-    """The policy that was found, and how it compares."""
+    """The policy that was found, and how it does on seeds that the search never saw."""
 
-    plan: Plan
     comparison: Comparison
+    _search: Search
+    _nothing: str
+    _curve: list[dict[str, Any]]
+    _frontier: Result | None
+
+    def __repr__(self) -> str:
+        return self.summary
 
     @property
     def policy(self) -> Policy:
-        return self.plan.policy
+        return self._search.found.policy
+
+    @property
+    def summary(self) -> str:
+        """The answer in plain sentences."""
+        return " ".join(self._answer())
+
+    @property
+    def frontier(self) -> pd.DataFrame | None:
+        """With `frontier=True`: each policy's health and measures costs, and whether it is undominated."""
+        return self._frontier.tables["frontier"] if self._frontier else None
+
+    def plot(self, chart: str = "infectious") -> "Chart":
+        """One of the report's charts, by name."""
+        from epihelm.report.sections import chart_named
+
+        return chart_named(self.result(), chart)
 
     def result(self) -> Result:
         """Everything that a result folder keeps."""
-        summary = {
-            "search": {"method": "plan", "planned_cost": self.plan.cost},
-            "assumptions": [f"The policy '{FOUND}': {self.plan.method}"],
+        found, plan, runs = self._search.found, self._search.plan, self.comparison.runs
+        against = {name: self.comparison.between(FOUND, name)["cost"] for name in runs if name != FOUND}
+        details = {
+            "method": found.method,
+            "description": found.description,
+            "policy": self.policy.describe(),
+            "beats_best_constant": self._beats(CONSTANT),
+            "against": against,
+            "planned_cost": plan and plan.cost,
+            "gap": self._gap(),
+            "validation_costs": self._search.validation_costs,
         }
-        return self.comparison.result() + Result(summary)
+        note = "The search used other seeds than those scored here, and 'best_constant' was chosen on those too."
+        tables = {"learning_curve": pd.DataFrame(self._curve)} if self._curve else {}
+        tables |= policy_map(self.policy, runs[FOUND])
+        summary = {"search": details, "warnings": list(found.warnings)}
+        summary["assumptions"] = [note] if runs[FOUND].model.stochastic else []
+        result = Result(summary, tables, files=found.files) + self.comparison.result()
+        result.summary["answer"] = self._answer()
+        return result + self._frontier if self._frontier else result
+
+    def _beats(self, name: str) -> bool:
+        high = self.comparison.between(FOUND, name)["cost"]["ci_high"]
+        return high is not None and high < 0
+
+    def _gap(self) -> dict[str, Any] | None:
+        """How much more the policy costs than the planner expects of its own."""
+        plan, cost = self._search.plan, self.comparison.statistics[FOUND]["cost"]
+        if plan is None:
+            return None
+        gap = {x: None if cost[x] is None else cost[x] - plan.cost for x in ("mean", "ci_low", "ci_high")}
+        return gap | {"share": (cost["mean"] - plan.cost) / abs(plan.cost) if plan.cost else None}
+
+    def _answer(self) -> list[str]:
+        comparison, method = self.comparison, self._search.found.method
+        constant = comparison.runs[CONSTANT].policy.describe()
+
+        def cost_against(name: str) -> str:
+            return sentences.change("cost", comparison.between(FOUND, name)["cost"])
+
+        if self._beats(CONSTANT):
+            text = [f"The best policy found is: {self.policy.describe()}."]
+            lead = f"Against the best constant policy ({constant}) it has {cost_against(CONSTANT)}"
+        else:
+            text = [f"The search did not beat the best constant policy, which is to {constant}."]
+            lead = f"Against that, the policy found has {cost_against(CONSTANT)}"
+        text.append(f"{lead}; against doing nothing, {cost_against(self._nothing)}.")
+        own = [name for name in comparison.runs if name not in (FOUND, CONSTANT, self._nothing)]
+        if better := [name for name in own if (comparison.between(FOUND, name)["cost"]["ci_low"] or 0) > 0]:
+            text.append(f"The scenario '{better[0]}' costs less than the policy found.")
+        if (gap := self._gap()) and (plan := self._search.plan) and plan.cost and method != "plan":
+            best = abs(plan.cost)
+            varies = gap["ci_low"] != gap["ci_high"]
+            interval = f" (95% CI {span(100 * gap['ci_low'] / best, 100 * gap['ci_high'] / best)})" if varies else ""
+            text.append(f"Its cost is {number(100 * gap['share'])}%{interval} above the planner's optimum.")
+        return text
 
 
 def optimize(
     model: Model,
     *,
-    method: str = "auto",
     scenarios: Mapping[str, ScenarioLike] | None = None,
     replicates: int = 100,
     seed: int = 1,
     objective: Objective | None = None,
     workers: int | None = None,
+    checkpoint: bytes | None = None,
     **settings: Any,
 ) -> Optimization:
-    """Find the policy of least cost, and compare it with `scenarios` (by default, doing nothing)."""
-    choose("method", method, METHODS)
+    """Find the policy of least cost, and compare it with doing nothing, the best constant policy and `scenarios`.
+
+    `settings` are the keys of a study's `[optimize]` table, such as `method`, `budget` and `frontier`.
+    """
     options = SearchSettings(**settings)
-    others = resolve_scenarios(checked_model(model), scenarios or {"nothing": None})
-    if FOUND in others:
-        raise InputError(f"The name '{FOUND}' is kept for the policy that is found. Rename that scenario.")
-    if not isinstance(model, Plannable):
-        raise InputError(f"The {model.kind} model has no planner.")
-    plan = model.plan(objective or model.cost, options.resolution)
-    every = {**others, FOUND: (model, plan.policy)}
-    return Optimization(
-        plan, compare(model, every, replicates=replicates, seed=seed, objective=objective, workers=workers)
-    )
+    method = choose("method", options.method, METHODS)
+    if checkpoint is not None and method != "ppo":
+        raise InputError("Only the method ppo can go on from a checkpoint.")
+    whole_number("replicates", replicates, 1, MAX_REPLICATES)
+    every = resolve_scenarios(checked_model(model), scenarios or {})
+    for name in every.keys() & {FOUND, CONSTANT}:
+        raise InputError(f"The name '{name}' is kept for a policy that the search finds. Rename that scenario.")
+    idle = (model, Constant())
+    nothing = next((name for name, pair in every.items() if pair == idle), NOTHING + "_" * (NOTHING in every))
+    every[nothing] = idle
+    limits = (options.decide_every, options.delay)
+    problem = Problem(model, objective or model.cost, checked_seed(seed), worker_count(workers), *limits)
+    if options.frontier:
+        health_terms(problem)
+
+    outcome = search(problem, method, options, checkpoint)
+    every |= {CONSTANT: (model, problem.deploy(problem.best_constant)), FOUND: (model, outcome.found.policy)}
+    comparison = compare(model, every, replicates=replicates, seed=seed, objective=objective, workers=workers)
+    same_model = {name: runs for name, runs in comparison.runs.items() if runs.model == model}
+    frontier = trace_frontier(problem, options, same_model, replicates) if options.frontier else None
+    return Optimization(comparison, outcome, nothing, problem.curve, frontier)

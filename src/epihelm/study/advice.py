@@ -53,10 +53,11 @@ def advise_country(country: Country, method: str, settings: Sequence[str] = ()) 
     model = fit.model
     document = {
         "model": {"kind": model.kind, **model.model_dump(mode="json", exclude_unset=True)},
+        "optimize": {"method": "plan"},
         "scenarios": [{"name": "historical", "policy": fit.historical.to_table()}],
     }
     study = build_study(document, [setting for setting in settings if not _own(setting)])
-    result = optimize_study(study, "plan") + fit.result() + _provenance(country)
+    result = optimize_study(study) + fit.result() + _provenance(country)
     real, best = (
         {outcome: values["mean"] for outcome, values in result.summary["scenarios"][name].items()}
         for name in (result.summary["reference"], "optimized")

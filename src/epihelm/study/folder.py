@@ -15,10 +15,11 @@ from typing import Any
 import pandas as pd
 
 from epihelm.core.errors import InputError
+from epihelm.core.policies import policy_from_table
 from epihelm.core.result import Result
 from epihelm.core.writing import write_durably
 from epihelm.report.page import render_report
-from epihelm.study.policies import policy_from_table
+from epihelm.study.policies import policy_files
 
 FORMAT = 1
 MANIFEST = "manifest.json"
@@ -82,9 +83,14 @@ def load_result(folder: Path) -> Result:
         return data
 
     tables = {name: pd.read_parquet(io.BytesIO(content(file))) for name, file in manifest["tables"].items()}
-    stored = {name: json.loads(content(file)) for name, file in manifest["policies"].items()}
-    policies = {name: policy_from_table(table) for name, table in stored.items() if table["kind"] != "function"}
-    return Result(json.loads(content("summary.json")), tables, policies)
+    policies = {}
+    for name, file in manifest["policies"].items():
+        table, weights = json.loads(content(file)), file.removesuffix(".json") + ".safetensors"
+        del table["format"]
+        if table["kind"] != "function":
+            policies[name] = policy_from_table(table, content(weights) if weights in manifest["files"] else None)
+    files = {name: content(name) for name in manifest["others"]}
+    return Result(json.loads(content("summary.json")), tables, policies, files)
 
 
 def safe_name(text: str) -> str:
@@ -124,8 +130,10 @@ def _fill(draft: Path, result: Result, study: Mapping[str, Any], inputs: Iterabl
     policies = {}
     for name, policy in result.policies.items():
         taken = {file.lower() for file in hashes}
-        files = (f"policies/{safe_name(name)}{'' if number == 1 else f'-{number}'}.json" for number in count(1))
-        policies[name] = write(next(file for file in files if file.lower() not in taken), _json(policy.to_table()))
+        stems = (f"policies/{safe_name(name)}{'' if number == 1 else f'-{number}'}" for number in count(1))
+        stem = next(stem for stem in stems if f"{stem.lower()}.json" not in taken)
+        policies[name], *_ = [write(stem + suffix, data) for suffix, data in policy_files(policy).items()]
+    others = [write(name, data) for name, data in result.files.items()]
     write_durably(draft / REPORT, render_report(result).encode())
     manifest = {
         "format": FORMAT,
@@ -134,6 +142,7 @@ def _fill(draft: Path, result: Result, study: Mapping[str, Any], inputs: Iterabl
         "inputs": [{"name": path.name, "sha256": _digest(path)} for path in inputs],
         "tables": tables,
         "policies": policies,
+        "others": others,
         "files": dict(sorted(hashes.items())),
     }
     write_durably(draft / MANIFEST, _json(manifest))

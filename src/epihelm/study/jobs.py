@@ -1,5 +1,7 @@
 """The jobs that every front offers. Each takes checked input and gives a Result."""
 
+from typing import Any
+
 from epihelm.analysis.comparison import compare
 from epihelm.analysis.design import design_of
 from epihelm.analysis.regression import regress
@@ -42,15 +44,10 @@ def sweep_study(study: Study, workers: int | None = None) -> Result:
     return sweep.result() + Result(regression.summary | {"answer": []}, regression.tables)
 
 
-def optimize_study(study: Study, method: str, workers: int | None = None) -> Result:
+def optimize_study(study: Study, workers: int | None = None, checkpoint: bytes | None = None) -> Result:
     """Find the best policy and compare it with the study's scenarios."""
     table = study.table
+    running: dict[str, Any] = {"replicates": table.replicates, "seed": table.seed, "workers": workers}
     return optimize(
-        study.model,
-        method=method,
-        scenarios=study.scenarios,
-        replicates=table.replicates,
-        seed=table.seed,
-        workers=workers,
-        **table.optimize.model_dump(),
+        study.model, scenarios=study.scenarios, checkpoint=checkpoint, **running, **dict(table.optimize)
     ).result()

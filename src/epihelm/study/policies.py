@@ -1,19 +1,50 @@
-"""Policies as study files and result folders hold them."""
+"""Policies as files: JSON, with any weights beside it as safetensors. Nothing in them is code."""
 
-from collections.abc import Mapping
+import json
+from pathlib import Path
 
-from epihelm.core.errors import InputError, choose, inside
-from epihelm.core.policies import Constant, Policy, Schedule, Threshold
+from epihelm.core.errors import InputError
+from epihelm.core.policies import Policy, policy_from_table
+from epihelm.core.writing import write_durably
+from epihelm.data.decoding import read_bytes
 
-KINDS: dict[str, type[Policy]] = {policy.kind: policy for policy in (Constant, Schedule, Threshold)}
+# Importing a kind of policy is what makes it known by name.
+from epihelm.search import methods  # noqa: F401
+
+FORMAT = 1
 
 
-def policy_from_table(table: object) -> Policy:
-    """The policy that a table such as `{ kind = "constant", levers = { mask = 1 } }` describes."""
-    if not isinstance(table, Mapping):
-        raise InputError('must be a table, such as { kind = "constant", levers = { mask = 1 } }.')
-    values = dict(table)
-    with inside("kind"):
-        kind = choose("kind of policy", values.pop("kind", None), KINDS)
-    # Naming `levers` turns off the keyword form, so a misspelt key is refused and not taken for a lever.
-    return KINDS[kind](**{"levers": {}} | values)
+def policy_files(policy: Policy) -> dict[str, bytes]:
+    """The contents of a policy's files, by suffix."""
+    text = json.dumps({"format": FORMAT, **policy.to_table()}, indent=1, ensure_ascii=False) + "\n"
+    weights = policy.weights()
+    return {".json": text.encode()} | ({} if weights is None else {".safetensors": weights})
+
+
+def save_policy(policy: Policy, path: str | Path) -> None:
+    """Write a policy to a JSON file, replacing any that is there. Weights go beside it."""
+    policy_from_table(policy.to_table(), policy.weights())
+    for suffix, content in reversed(policy_files(policy).items()):
+        write_durably(Path(path) if suffix == ".json" else Path(path).with_suffix(suffix), content)
+
+
+def load_policy(path: str | Path) -> Policy:
+    """Read a policy's JSON file, or the policy that was found in a result folder."""
+    path = policy_path(Path(path))
+    content, weights = read_bytes(path), path.with_suffix(".safetensors")
+    try:
+        table = json.loads(content)
+        newer = table.pop("format", FORMAT) > FORMAT
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise InputError(f"{path} is not a saved policy. Name a .json file from a result folder's policies.") from None
+    if newer:
+        raise InputError(f"{path} is in a newer format than this epihelm reads. Upgrade epihelm.")
+    try:
+        return policy_from_table(table, read_bytes(weights) if weights.exists() else None)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def policy_path(path: Path) -> Path:
+    """The JSON file that a path to a policy stands for."""
+    return path / "policies" / "optimized.json" if path.is_dir() else path

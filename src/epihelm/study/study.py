@@ -12,12 +12,12 @@ from epihelm.analysis.factors import SweepSettings
 from epihelm.core.errors import InputError, inside, suggest
 from epihelm.core.model import Model
 from epihelm.core.parameters import Parameters, parameter, trait
-from epihelm.core.policies import Constant, Policy
+from epihelm.core.policies import Constant, Policy, policy_from_table
 from epihelm.core.random import MAX_SEED
 from epihelm.core.runner import MAX_REPLICATES
 from epihelm.models import model_class
-from epihelm.search.optimize import SearchSettings
-from epihelm.study.policies import policy_from_table
+from epihelm.search.settings import SearchSettings
+from epihelm.study.policies import load_policy, policy_path
 
 MAX_SCENARIOS = 200
 
@@ -145,6 +145,19 @@ def _build_scenario(model: Model, entry: ScenarioTable, files: _Files) -> tuple[
                 raise InputError.in_fields({name: "must be the same in every scenario, or costs cannot be compared."})
         own = model.replace(**files.locate_in(type(model), entry.model)) if entry.model else model
     with inside("policy"):
-        policy = Constant() if entry.policy is None else policy_from_table(entry.policy)
+        policy = _build_policy(entry.policy, files)
         policy.check(own)
     return own, policy
+
+
+def _build_policy(table: Mapping[str, Any] | None, files: _Files) -> Policy:
+    if table is None:
+        return Constant()
+    if "file" not in table:
+        return policy_from_table(table)
+    if len(table) > 1:
+        raise InputError('a saved policy takes no other key. Write { file = "..." }.')
+    with inside("file"):
+        files.locate(table["file"])
+        files.found[-1] = policy_path(files.found[-1])
+        return load_policy(files.found[-1])

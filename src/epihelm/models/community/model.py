@@ -58,6 +58,7 @@ class Community(OpenModel):
 
     kind = "community"
     step_unit = "half-day"
+    health_terms = ("infectious", "ward_overflow", "icu_overflow")
     displaces: ClassVar = {"r0": ("transmissibility",), "people": ("population",)}
 
     population: int = parameter(10_000, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)

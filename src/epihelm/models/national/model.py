@@ -27,6 +27,7 @@ class National(Model):
 
     kind = "national"
     stochastic = False
+    health_terms = ("spread", "capacity")
     headline = ("reward", "infections", "days_over_capacity", "mean_stringency")
 
     population: int = parameter(1_417_173_120, "Number of people.", unit="people", ge=1, le=10**11)
@@ -92,14 +93,15 @@ class National(Model):
 
     @property
     def signals(self) -> tuple[Signal, ...]:
+        gdp = np.polyval(self.gdp_coefficients, np.arange(101))
         return (
             Signal("susceptible", compartment=True),
             Signal("infectious", compartment=True),
             Signal("recovered", compartment=True),
-            Signal("new_infections", flow=True),
-            Signal("r_effective", "infections per case"),
-            Signal("gdp", "index"),
-            Signal("stringency_change", "points", flow=True),
+            Signal("new_infections", flow=True, observable=False),
+            Signal("r_effective", "infections per case", span=(0, self.beta / self.gamma)),
+            Signal("gdp", "index", span=(gdp.min(), gdp.max())),
+            Signal("stringency_change", "points", flow=True, observable=False),
         )
 
     @property

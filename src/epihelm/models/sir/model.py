@@ -7,9 +7,10 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epihelm.core.arrays import Array, Bools, Floats, Keys, Signals
+from epihelm.core.arrays import Array, Bools, Floats, Keys, Objective, Signals
 from epihelm.core.model import MAX_STEPS, Lever, Signal
 from epihelm.core.parameters import parameter, weight
+from epihelm.core.planning import Plan
 from epihelm.core.simulation import Simulation
 from epihelm.models.agents import MAX_AGENTS, WellMixed, blank_record, line_list, sweep_around
 from epihelm.models.sir import kernel
@@ -62,6 +63,11 @@ class SIR(WellMixed):
             "infections": self.infection_weight * signals["new_infections"],
             "social": self.social_weight * signals["intensity"] ** 2,
         }
+
+    def plan(self, objective: Objective, resolution: float = 1.0) -> Plan:
+        from epihelm.models.sir.planner import plan_exactly
+
+        return plan_exactly(self, objective)
 
     def reproduction_numbers(self) -> dict[str, float]:
         if self.recovery_chance == 0:

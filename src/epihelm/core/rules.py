@@ -1,0 +1,110 @@
+"""Policies that a person can read and announce."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from epihelm.core.arrays import Floats, Settings, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.model import Model
+from epihelm.core.parameters import Parameters, parameter
+from epihelm.core.policies import Controller, Policy
+from epihelm.core.simulation import Simulation
+from epihelm.core.words import listed
+
+
+class Rule(Parameters):
+    """Set one lever to one value while every condition given holds."""
+
+    lever: str = parameter(..., "The lever to set.")
+    value: float = parameter(..., "Its value while the rule is on.")
+    signal: str = parameter("infectious", "The signal that on_above and off_below watch.")
+    on_above: float | None = parameter(None, "Switch on when the signal exceeds this.")
+    off_below: float | None = parameter(None, "Switch off when it is under this, or else when not above on_above.")
+    start: int = parameter(0, "The first step at which the rule applies.", unit="steps", ge=0, le=10**9)
+    end: int | None = parameter(None, "The step from which it no longer applies.", unit="steps", ge=0, le=10**9)
+    recovered_below: float | None = parameter(None, "It applies only while fewer than this have recovered.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.off_below is not None and (self.on_above is None or self.off_below > self.on_above):
+            raise InputError.in_fields({"off_below": "needs an on_above that is at least as high."})
+        return self
+
+    def describe(self) -> str:
+        """The rule in words."""
+        watched, parts = self.signal.replace("_", " "), [f"{self.lever} at {self.value:g}"]
+        if self.on_above is not None and self.off_below is not None:
+            parts.append(f"once {watched} is above {self.on_above:,.10g}, off below {self.off_below:,.10g},")
+        elif self.on_above is not None:
+            parts.append(f"while {watched} is above {self.on_above:,.10g},")
+        parts += [f"from step {self.start}"] if self.start else []
+        ends = [] if self.end is None else [f"step {self.end}"]
+        ends += [] if self.recovered_below is None else [f"{self.recovered_below:,.10g} have recovered"]
+        parts += [f"until {listed(ends, 'or')}"] if ends else []
+        return " ".join(parts).rstrip(",") + (" throughout" if len(parts) == 1 else "")
+
+    def numbers(self) -> list[float]:
+        """The fields of `RuleArrays` after the names, with a condition that is left out as one that always holds."""
+        on_above = -np.inf if self.on_above is None else self.on_above
+        rest = (np.inf if x is None else x for x in (self.off_below, self.end, self.recovered_below))
+        return [self.value, on_above, self.start, *rest]
+
+
+class RuleArrays(NamedTuple):
+    """A rule whose numbers may differ from one replicate to the next, so that many can be tried in one batch."""
+
+    lever: str
+    signal: str
+    value: Floats
+    on_above: Floats
+    start: Floats
+    off_below: Floats
+    end: Floats
+    recovered_below: Floats
+
+
+def follow(rules: Sequence[RuleArrays], simulation: Simulation) -> Controller:
+    """The controller for a list of rules. Where several are on for one lever, the last wins."""
+    defaults = {lever.name: lever.default for lever in simulation.model.levers}
+    triggered = np.zeros((len(rules), len(simulation)), np.bool_)
+
+    def control(signals: Signals) -> Settings:
+        settings: dict[str, Floats] = {}
+        step, recovered = signals["step"], signals.get("recovered", 0)
+        for rule, on in zip(rules, triggered, strict=True):
+            on[:] = (signals[rule.signal] > rule.on_above) | (on & (signals[rule.signal] >= rule.off_below))
+            applies = on & (step >= rule.start) & (step < rule.end) & (recovered < rule.recovered_below)
+            settings[rule.lever] = np.where(applies, rule.value, settings.get(rule.lever, defaults[rule.lever]))
+        return settings
+
+    return control
+
+
+class Rules(Policy):
+    """A list of rules. Where several are on for one lever, the last wins."""
+
+    kind = "rules"
+    rules: tuple[Rule, ...] = parameter(..., "The rules.", max_length=100)
+
+    def start(self, simulation: Simulation) -> Controller:
+        return follow([RuleArrays(x.lever, x.signal, *np.array(x.numbers())) for x in self.rules], simulation)
+
+    def describe(self) -> str:
+        text, seen = "", set()
+        for rule in self.rules:
+            text += ("; but " if rule.lever in seen else "; ") + rule.describe()
+            seen.add(rule.lever)
+        return text[2:] or "do nothing"
+
+    def settings(self) -> Mapping[str, list[float]]:
+        return {x.lever: [rule.value for rule in self.rules if rule.lever == x.lever] for x in self.rules}
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        for rule in self.rules:
+            model.signal(rule.signal)
+            if rule.recovered_below is not None:
+                model.signal("recovered")

@@ -1,0 +1,131 @@
+"""The sections on a policy search and on the frontier."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from epihelm.core.result import Result
+from epihelm.core.words import number
+from epihelm.report import style
+from epihelm.report.blocks import Section, Table, estimate_cell
+from epihelm.report.style import Chart
+
+
+def search_sections(result: Result) -> list[Section]:
+    """The policy found and how it scores."""
+    if "search" not in result.summary:
+        return []
+    search = result.summary["search"]
+    rows = [[name, estimate_cell(gap)] for name, gap in search["against"].items()]
+    if search["gap"]:
+        rows.append([f"the planner's optimum, {number(search['planned_cost'])}", estimate_cell(search["gap"])])
+    note = " (95% confidence interval)" if result.summary["model"]["stochastic"] else ""
+    tables = [
+        Table(f"Cost of 'optimized' minus that of each alternative{note}", ["Alternative", "Difference"], rows, True)
+    ]
+    if costs := search["validation_costs"]:
+        tables.append(
+            Table(
+                "Methods tried", ["Method", "Mean cost on validation seeds"], [[x, number(y)] for x, y in costs.items()]
+            )
+        )
+    drawings = {"learning_curve": learning_chart, "policy_map": _map_chart}
+    charts: dict[str, Callable[[], Chart]] = {
+        name.replace("_", "-"): partial(draw, result.tables[name])
+        for name, draw in drawings.items()
+        if name in result.tables
+    }
+    text = [f"The policy: {search['policy']}.", f"Method: {search['method']}. {search['description']}"]
+    return [Section("The search", text, tables, charts)]
+
+
+def frontier_sections(result: Result) -> list[Section]:
+    """The policies that nothing else beats on both counts."""
+    if "frontier" not in result.summary:
+        return []
+    frontier = result.summary["frontier"]
+
+    def cell(point: Mapping[str, Any], axis: str) -> str:
+        return estimate_cell({"mean": point[axis], **{x: point[f"{axis}_{x}"] for x in ("ci_low", "ci_high")}})
+
+    rows = [
+        [f"{x['name']}: {x['policy']}", cell(x, "measures"), cell(x, "health")]
+        for x in frontier["points"]
+        if x["undominated"]
+    ]
+    header = ["Policy", *(frontier[axis][:1].upper() + frontier[axis][1:] for axis in ("measures", "health"))]
+    text = (
+        "Along the line, neither count can be lowered without raising the other, among the policies tried. Where to "
+        "stand on it is a choice of values, which no model can make."
+    )
+    chart = partial(_frontier_chart, frontier, result.tables["frontier"])
+    return [
+        Section("The trade-off", [text], [Table("Undominated policies", header, rows, key=True)], {"frontier": chart})
+    ]
+
+
+def learning_chart(curve: pd.DataFrame) -> Chart:
+    """Cost against episodes played, for each method."""
+    wide = curve["cost"].min() > 0 and curve["cost"].max() > 20 * curve["cost"].min()
+    scale = alt.Scale(type="log") if wide else alt.Scale(zero=False)
+    chart = (
+        alt.Chart(style.data(curve))
+        .mark_line(point=len(curve) < 15)
+        .encode(
+            x=alt.X("episodes:Q", title="episodes played", axis=style.count_axis()),
+            y=alt.Y("cost:Q", title="cost per episode", scale=scale, axis=style.count_axis()),
+            color=style.colour("method", list(dict.fromkeys(curve["method"]))),
+        )
+    )
+    subtitle = "On training seeds. Rules: the best so far. Learners: a running mean, exploration included."
+    return style.finish(chart, "Learning curve", subtitle)
+
+
+def _map_chart(cells: pd.DataFrame) -> Chart:
+    actions = list(dict.fromkeys(cells.sort_values("order")["action"]))
+    top = cells["y_end"].max()
+    ticks = [0, *(tick for power in range(12) for tick in (10**power, 3 * 10**power) if tick <= top)]
+    chart = (
+        alt.Chart(style.data(cells.drop(columns=["x_name", "y_name"])), width=330, height=190)
+        .mark_rect()
+        .encode(
+            x=alt.X("x:Q", title=cells["x_name"].iloc[0], axis=style.count_axis()),
+            x2="x_end:Q",
+            y=alt.Y("y:Q", title=cells["y_name"].iloc[0], scale=alt.Scale(type="symlog"), axis=alt.Axis(values=ticks)),
+            y2="y_end:Q",
+            color=alt.Color(
+                "action:O",
+                scale=alt.Scale(domain=actions, scheme="viridis", reverse=True),
+                legend=alt.Legend(title=None, columns=5 if len(actions[0]) < 20 else 2),
+            ),
+            tooltip=["action:N"],
+        )
+    )
+    frames = chart.facet(alt.Facet("period:N", sort=list(dict.fromkeys(cells["period"])), title=None), columns=2)
+    return style.finish(frames, "Policy map", "The commonest action in each state that the scored runs met.")
+
+
+def _frontier_chart(frontier: Mapping[str, Any], points: pd.DataFrame) -> Chart:
+    kinds = ["scenario", "undominated", "dominated"]
+    kind = points["undominated"].map({True: kinds[1], False: kinds[2]}).mask(points["scenario"], kinds[0])
+    rows = points.drop(columns=["scenario"]).assign(kind=kind, undominated=points["undominated"].astype(int))
+    free = alt.Scale(zero=False, padding=20)
+    base = alt.Chart().encode(
+        x=alt.X("measures:Q", title=frontier["measures"], axis=style.count_axis(), scale=free),
+        y=alt.Y("health:Q", title=frontier["health"], axis=style.count_axis(), scale=free),
+    )
+    colours = alt.Scale(domain=kinds, range=[style.PALETTE[2], style.ACCENT, style.PALETTE[-1]])
+    chart = alt.layer(
+        base.transform_filter("datum.undominated").mark_line(color=style.ACCENT),
+        base.mark_rule(color=style.GREY).encode(y="health_ci_low:Q", y2="health_ci_high:Q"),
+        base.mark_point(filled=True, size=110, opacity=1, cursor="pointer").encode(
+            color=alt.Color("kind:N", scale=colours, title=None),
+            tooltip=["name:N", "policy:N", *(alt.Tooltip(f"{x}:Q", format=",.4~r") for x in ("measures", "health"))],
+        ),
+        base.transform_filter("datum.kind == 'scenario'").mark_text(align="left", dx=8, dy=-8).encode(text="name:N"),
+        data=style.data(rows),
+    )
+    return style.finish(chart, "Health against the cost of measures", "Down and to the left is better.", 320)

@@ -1,0 +1,70 @@
+"""A batch of episodes for a learner: numbered actions in, costs and endings out."""
+
+import numpy as np
+
+from epihelm.core.actions import Actions
+from epihelm.core.arrays import Bools, Floats, Ints, Keys, Objective, Signals
+from epihelm.core.loop import take_step
+from epihelm.core.machine import require_memory
+from epihelm.core.model import Model
+from epihelm.core.pacing import Delay
+from epihelm.core.random import keys_of
+
+
+class Episodes:
+    """Each row plays replicates 0, 1, 2 … of its own seed, one after another."""
+
+    def __init__(
+        self,
+        model: Model,
+        objective: Objective,
+        seeds: Keys,
+        decide_every: int = 1,
+        delay: int = 0,
+        first_replicate: int = 0,
+    ) -> None:
+        require_memory(model.shared_bytes + len(seeds) * model.replicate_bytes, "Use fewer environments.")
+        self.model, self.objective, self.seeds, self.decide_every = model, objective, seeds, decide_every
+        self.actions = Actions(model)
+        self.played = np.full(len(seeds), first_replicate, np.int64)
+        self.simulation = model.start(keys_of(seeds, self.played))
+        self._late = Delay(model, delay, self.simulation.signals)
+        self.seen: Signals = self._late.seen(self.simulation.signals)
+        """The signals as the decision maker has them. An episode that has ended keeps its last."""
+
+    @property
+    def terminated(self) -> Bools:
+        """Which have met the model's stop rule."""
+        return self.simulation.terminated.copy()
+
+    @property
+    def truncated(self) -> Bools:
+        """Which have reached the horizon without meeting it."""
+        return ~self.simulation.terminated & ~self.simulation.running
+
+    def step(self, actions: Ints) -> Floats:
+        """Hold one action per row until the next decision, and give the cost."""
+        levers, cost = self.actions.settings(actions, self.simulation.signals), np.zeros(len(self.seeds))
+        for _ in range(self.decide_every):
+            running = self.simulation.running
+            step = take_step(self.simulation, levers, self.objective)
+            self._late.push(step.signals)
+            self._look(running)
+            cost += step.cost
+            if self.decide_every > 1 and not self.simulation.running.any():
+                break
+        return cost
+
+    def restart(self, rows: Ints) -> None:
+        """Begin the next episode in these rows."""
+        if len(rows):
+            self.played[rows] += 1
+            self.simulation.restart(rows, keys_of(self.seeds[rows], self.played[rows]))
+            self._late.restart(rows, self.simulation.signals)
+            restarted = np.zeros(len(self.seeds), np.bool_)
+            restarted[rows] = True
+            self._look(restarted)
+
+    def _look(self, changed: Bools) -> None:
+        now = self._late.seen(self.simulation.signals)
+        self.seen = now if changed.all() else {name: np.where(changed, now[name], self.seen[name]) for name in now}

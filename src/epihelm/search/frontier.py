@@ -1,0 +1,98 @@
+"""The trade-off between health and the cost of measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epihelm.analysis.intervals import summarise
+from epihelm.analysis.runs import Runs, run_scenarios
+from epihelm.core.arrays import Bools, Floats, Objective, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.policies import Policy
+from epihelm.core.progress import track
+from epihelm.core.result import Result
+from epihelm.core.runner import COST_PREFIX
+from epihelm.search.problem import Deadline, Problem
+from epihelm.search.rules import search_rules
+from epihelm.search.settings import SearchSettings
+
+HEALTH_WEIGHTS = (1 / 64, 1 / 16, 1 / 4, 1 / 2, 2, 4, 16, 64)
+_BUDGET = 60
+
+
+@dataclass(frozen=True)
+class Reweighted:
+    """An objective with some of its terms scaled."""
+
+    objective: Objective
+    terms: tuple[str, ...]
+    factor: float
+
+    def __call__(self, signals: Signals) -> Mapping[str, ArrayLike]:
+        terms = self.objective(signals)
+        return {name: np.multiply(value, self.factor) if name in self.terms else value for name, value in terms.items()}
+
+
+def undominated(health: Floats, measures: Floats) -> Bools:
+    """Which points no other beats on one count without losing on the other. Of equal points, the first."""
+    no_worse = (health[:, None] <= health) & (measures[:, None] <= measures)
+    equal = no_worse & no_worse.T
+    return ~np.asarray(((no_worse & ~equal) | np.triu(equal, 1)).any(axis=0))
+
+
+def health_terms(problem: Problem) -> tuple[str, ...]:
+    """The objective's terms that count as health, refused unless there are some of each kind."""
+    terms = list(problem.objective(problem.model.start(np.zeros(1, np.uint64)).signals))
+    health = tuple(name for name in terms if name in problem.model.health_terms)
+    if not 0 < len(health) < len(terms):
+        raise InputError(
+            f"A frontier needs terms for health and for measures. The objective has {', '.join(terms)}, and the "
+            f"model's health_terms are {', '.join(problem.model.health_terms)}."
+        )
+    return health
+
+
+def trace_frontier(problem: Problem, settings: SearchSettings, scored: Mapping[str, Runs], replicates: int) -> Result:
+    """Search for rules at several values of health, and score them beside the scenarios already run."""
+    model, terms = problem.model, health_terms(problem)
+    deadline = Deadline(settings.budget or _BUDGET)
+    policies: dict[str, Policy] = {}
+    with track("Tracing the frontier", len(HEALTH_WEIGHTS)) as advance:
+        for done, factor in enumerate(HEALTH_WEIGHTS):
+            tilted = replace(problem, objective=Reweighted(problem.objective, terms, factor), curve=[])
+            policy = search_rules(tilted, settings.rules, deadline.share(1 / (len(HEALTH_WEIGHTS) - done))).policy
+            if policy not in policies.values():
+                policies[f"health x {factor:.3g}"] = policy
+            advance(1)
+    scenarios = [(model, policy) for policy in policies.values()]
+    new = run_scenarios(scenarios, replicates, problem.seed, problem.objective, problem.workers)
+    every = {**scored, **dict(zip(policies, new, strict=True))}
+    table = pd.DataFrame(_point(name, runs, terms) for name, runs in every.items())
+    table["undominated"] = undominated(table["health"].to_numpy(), table["measures"].to_numpy())
+    table["scenario"] = table["name"].isin(list(scored))
+    return frontier_result(table, f"health cost ({', '.join(terms)})", "cost of measures", policies)
+
+
+def frontier_result(table: pd.DataFrame, health_unit: str, measures_unit: str, policies: dict[str, Policy]) -> Result:
+    """A frontier as a report draws it. The table has a row from `_point` for each policy."""
+    table = table.sort_values(["measures", "health"], ignore_index=True)
+    summary = {"frontier": {"health": health_unit, "measures": measures_unit, "points": table.to_dict("records")}}
+    return Result(summary, {"frontier": table}, policies)
+
+
+def _point(name: str, runs: Runs, terms: tuple[str, ...]) -> dict[str, Any]:
+    outcomes = runs.outcomes
+    health = outcomes[[COST_PREFIX + term for term in terms]].to_numpy().sum(axis=1)
+    point: dict[str, Any] = {
+        "name": name,
+        "policy": runs.policy.describe(),
+        "infections": outcomes["infections"].mean(),
+    }
+    for axis, values in (("health", health), ("measures", outcomes["cost"].to_numpy() - health)):
+        estimate = summarise(values, not runs.model.stochastic)
+        point |= {axis: float(estimate["mean"]), **{f"{axis}_{x}": float(estimate[x]) for x in ("ci_low", "ci_high")}}
+    return point

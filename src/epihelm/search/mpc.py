@@ -1,0 +1,109 @@
+"""Model-predictive control: try each choice on forks of the present state, and take the cheapest."""
+
+from itertools import islice
+
+import numpy as np
+
+from epihelm.core.actions import combinations, toward
+from epihelm.core.arrays import Floats, Ints, Objective, Settings, Signals
+from epihelm.core.errors import InputError
+from epihelm.core.loop import run_steps
+from epihelm.core.model import MAX_STEPS, Model
+from epihelm.core.parameters import Parameters, parameter
+from epihelm.core.policies import Controller, Policy
+from epihelm.core.random import private_seed, replicate_keys
+from epihelm.core.simulation import Simulation
+from epihelm.search.problem import Deadline, Found, Problem
+
+_MOST_CHOICES = 50
+_FORK_BYTES = 2**24
+FULL_STATE = (
+    "This method knows the full state, including who is infected but not yet ill, which no real decision maker "
+    "does. It does not know the future: each look ahead draws its own."
+)
+
+
+class MPCSettings(Parameters):
+    """The `[optimize.mpc]` table."""
+
+    interval: int | None = parameter(
+        None, "Steps between looks; if left out, a twelfth of the run.", ge=1, le=MAX_STEPS
+    )
+    horizon: int | None = parameter(None, "Steps to look ahead; if left out, to the end.", ge=1, le=MAX_STEPS)
+    futures: int | None = parameter(None, "Futures drawn for each choice; if left out, up to 16.", ge=1, le=10_000)
+
+
+class LookAhead(Policy):
+    """At intervals, hold each choice for one interval on forks, follow a constant policy after, and take the best."""
+
+    kind = "mpc"
+    interval: int = parameter(..., "Steps between looks.", unit="steps", ge=1, le=MAX_STEPS)
+    horizon: int = parameter(..., "Steps to look ahead.", unit="steps", ge=1, le=MAX_STEPS)
+    futures: int = parameter(..., "Futures drawn for each choice.", ge=1, le=10_000)
+    afterwards: dict[str, float] = parameter({}, "The lever values assumed after the first interval.")
+    seed: int = parameter(0, "Fixes the imagined futures.", ge=0)
+    objective: Objective | None = parameter(None, "The cost to lower, if not the model's own.", exclude=True)
+
+    def describe(self) -> str:
+        return (
+            f"every {self.interval} steps, look up to {self.horizon} ahead from the full state and take the best choice"
+        )
+
+    def check(self, model: Model) -> None:
+        for name, value in self.afterwards.items():
+            model.lever(name).checked(value)
+
+    def start(self, simulation: Simulation) -> Controller:
+        levers = simulation.model.levers
+        usual = np.array([self.afterwards.get(lever.name, lever.default) for lever in levers])
+        choices = combinations([lever.levels for lever in levers])
+        if len(choices) > _MOST_CHOICES:
+            choices = choices[(choices != usual).sum(axis=1) <= 1]
+        # The usual choice goes first, so that it wins a tie.
+        choices = np.vstack([usual, choices[(choices != usual).any(axis=1)]])
+        chosen = np.tile(usual, (len(simulation), 1))
+        at_once = max(1, _FORK_BYTES // (simulation.model.replicate_bytes * len(choices) * self.futures))
+
+        def control(signals: Signals) -> Settings:
+            if signals["step"].max() % self.interval == 0:
+                rows = np.flatnonzero(simulation.running)
+                for first in range(0, len(rows), at_once):
+                    some = rows[first : first + at_once]
+                    chosen[some] = choices[self.expected_costs(simulation, some, choices, usual).argmin(axis=1)]
+            return toward(levers, {lever.name: chosen[:, k].copy() for k, lever in enumerate(levers)}, signals)
+
+        return control
+
+    def expected_costs(self, simulation: Simulation, rows: Ints, choices: Floats, usual: Floats) -> Floats:
+        """The mean cost ahead, shaped (row, choice). The forks' keys owe nothing to the rows' own."""
+        model, now = simulation.model, int(simulation.clock.max())
+        levers = model.levers
+        row, choice, future = np.indices((len(rows), len(choices), self.futures)).reshape(3, -1)
+        forks = simulation.fork(rows[row], replicate_keys(private_seed(self.seed, f"look at {now}"), future))
+
+        def imagined(signals: Signals) -> Settings:
+            values = choices[choice].T if signals["step"].max() < now + self.interval else usual
+            return toward(levers, dict(zip((lever.name for lever in levers), values, strict=True)), signals)
+
+        total = np.zeros(len(row))
+        for step in islice(run_steps(forks, imagined, self.objective or model.cost), self.horizon):
+            total += step.cost
+        means: Floats = total.reshape(len(rows), len(choices), self.futures).mean(axis=2)
+        return means
+
+
+def look_ahead(problem: Problem, settings: MPCSettings, deadline: Deadline) -> Found:
+    """There is nothing to learn: the work is done while the policy runs."""
+    model = problem.model
+    if problem.delay or problem.decide_every > 1:
+        raise InputError("mpc sees the present state and sets its own pace. Use optimize.mpc.interval, and no delay.")
+    policy = LookAhead(
+        interval=settings.interval or max(model.steps // 12, 1),
+        horizon=settings.horizon or model.steps,
+        futures=settings.futures or min(16, -(-problem.replicates("training") // 4)),
+        afterwards=problem.best_constant.levers,
+        seed=problem.seed,
+        objective=None if problem.objective == model.cost else problem.objective,
+    )
+    text = f"Looks ahead on {policy.futures} futures for each choice, assuming the best constant policy afterwards."
+    return Found("mpc", policy, text, (FULL_STATE,))

@@ -1,0 +1,158 @@
+"""Tabular Q-learning over binned signals, on many episodes at once."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import model_validator
+
+from epihelm.core.actions import Actions
+from epihelm.core.arrays import Array, Bools, Floats, Ints
+from epihelm.core.compiled import kernel
+from epihelm.core.learned import Table, cell_of
+from epihelm.core.machine import require_memory
+from epihelm.core.model import Model
+from epihelm.core.parameters import Parameters, parameter
+from epihelm.core.policies import Policy
+from epihelm.core.progress import track
+from epihelm.core.random import uniforms
+from epihelm.search.episodes import Episodes
+from epihelm.search.problem import Deadline, Found, Problem
+
+_CHECKPOINTS = 12
+_CURVE_POINTS = 400
+_PUBLISHED = {
+    "episodes": 400,
+    "environments": 1,
+    "bins": "equal",
+    "state_bins": 6,
+    "time_bins": 8,
+    "learning_rate": 0.1,
+    "discount": 0.99,
+    "keep": "last",
+}
+
+
+class QLearningSettings(Parameters):
+    """The `[optimize.qlearning]` table."""
+
+    preset: Literal["default", "published"] = parameter("default", "published: the settings of the sir model's paper.")
+    episodes: int | None = parameter(
+        None, "Episodes to learn from; if left out, more for a smaller model.", ge=1, le=10**9
+    )
+    environments: int | None = parameter(None, "Episodes played at once; if left out, up to 1024.", ge=1, le=65536)
+    bins: Literal["log", "equal"] = parameter("log", "How the number infectious is binned.")
+    state_bins: int = parameter(12, "Bins for each count of people.", ge=1, le=200)
+    time_bins: int = parameter(12, "Bins for time.", ge=1, le=1000)
+    learning_rate: float | None = parameter(None, "If left out, it falls with each visit to a cell.", gt=0, le=1)
+    discount: float = parameter(1, "Weight of the next decision's value.", ge=0, le=1)
+    epsilon_start: float = parameter(0.2, "Chance of a random action in the first episode.", ge=0, le=1)
+    epsilon_end: float = parameter(0.01, "The same in the last episode.", ge=0, le=1)
+    keep: Literal["best", "last"] = parameter("best", "Keep the last table, or the best on validation seeds.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return _PUBLISHED | values if values.get("preset") == "published" else values
+
+
+def learn_table(problem: Problem, settings: QLearningSettings, deadline: Deadline) -> Found:
+    """Learn with epsilon-greedy exploration, and return the greedy policy."""
+    model = problem.model
+    total = settings.episodes or int(np.clip(2e9 / (model.steps * max(model.population, 100)), 200, 200_000))
+    width = settings.environments or int(np.clip(total // 50, 1, 1024))
+    edges = _edges(model, settings)
+    episodes = Episodes(model, problem.objective, problem.training_seeds(width), problem.decide_every, problem.delay)
+    shape = (int(np.prod([len(cuts) + 1 for cuts in edges.values()])), len(episodes.actions))
+    require_memory(24 * shape[0] * shape[1], "Use fewer bins.")
+    cost_to_go, visits = np.zeros(shape), np.zeros(shape, np.int64)
+
+    def greedy() -> Policy:
+        if settings.keep == "last":
+            actions = cost_to_go.argmin(axis=1)
+        else:
+            # An action that was hardly tried still has its hopeful first value, and must not be trusted.
+            trusted = visits >= np.maximum(visits.max(axis=1, keepdims=True) // 200, 1)
+            actions = np.where(trusted, cost_to_go, np.inf).argmin(axis=1)
+            actions[~trusted.any(axis=1)] = _fallback(problem, episodes.actions)
+        return problem.deploy(Table.of(model, edges, actions, "a table learned by Q-learning"), limit_moves=False)
+
+    checkpoints: list[Policy] = []
+    finished: list[float] = []
+    spent, charted = np.zeros(width), 0
+    cell = cell_of(edges, episodes.seen)
+    with track("Q-learning", total) as advance:
+        while len(finished) < total and not deadline.passed():
+            epsilon = np.interp(len(finished), [0, total], [settings.epsilon_start, settings.epsilon_end])
+            # The simulations' own purposes are small numbers, so these draws are apart from theirs.
+            luck = uniforms(episodes.simulation.keys, episodes.simulation.clock, 2**40, 2)
+            action = np.where(
+                luck[:, 0] < epsilon, (luck[:, 1] * shape[1]).astype(np.int64), cost_to_go[cell].argmin(axis=1)
+            )
+            cost = episodes.step(action)
+            over = ~episodes.simulation.running
+            after = cell_of(edges, episodes.seen)
+            _update(
+                cost_to_go, visits, cell, action, cost, after, over, settings.discount, settings.learning_rate or 0.0
+            )
+            spent, cell = spent + cost, after
+            advance(over.sum())
+            if not over.any():
+                continue
+            finished += spent[over].tolist()
+            spent[over] = 0
+            episodes.restart(np.flatnonzero(over))
+            cell = cell_of(edges, episodes.seen)
+            if len(finished) >= charted + total / _CURVE_POINTS:
+                problem.record(
+                    "qlearning", len(finished), float(np.mean(finished[-max(20, len(finished) - charted) :]))
+                )
+                charted = len(finished)
+            if settings.keep == "best" and len(finished) >= total * (len(checkpoints) + 1) / _CHECKPOINTS:
+                checkpoints.append(greedy())
+    checkpoints = [*checkpoints[len(checkpoints) // 2 :], greedy()]
+    best = (
+        checkpoints[int(problem.costs(checkpoints).mean(axis=1).argmin())] if len(checkpoints) > 1 else checkpoints[0]
+    )
+    text = f"Tabular Q-learning on {len(finished):,} episodes, with {shape[0]:,} cells and {shape[1]} actions."
+    return Found("qlearning", best, text + deadline.remark())
+
+
+def _edges(model: Model, settings: QLearningSettings) -> dict[str, Array]:
+    """Bins for time, for how far the outbreak has gone, for the infectious, and for any lever with a memory."""
+    size = model.population
+    equal = np.linspace(0, size, settings.state_bins + 1)[1:-1]
+    log = np.unique(np.round(np.geomspace(1, size, settings.state_bins + 1)[:-1]))
+    observable = [signal.name for signal in model.signals if signal.observable]
+    edges = {"step": np.linspace(0, model.steps, min(settings.time_bins, model.steps) + 1)[1:-1]}
+    edges |= dict.fromkeys([x for x in ("susceptible", "recovered") if x in observable][:1], equal)
+    edges |= {"infectious": log if settings.bins == "log" else equal} if "infectious" in observable else {}
+    for lever in model.levers:
+        if lever.moves or lever.once:
+            edges[lever.name] = np.linspace(lever.low, lever.high, 3 if lever.once else 11)[1:-1]
+    return edges
+
+
+def _fallback(problem: Problem, actions: Actions) -> int:
+    """For cells never visited: the best constant policy's levels, and no move."""
+    constant = problem.best_constant.levers
+    wanted = [0 if lever.moves else constant.get(lever.name, lever.default) for lever in actions.levers]
+    return int(np.abs(actions.table - wanted).sum(axis=1).argmin())
+
+
+@kernel
+def _update(
+    cost_to_go: Floats,
+    visits: Ints,
+    cell: Ints,
+    action: Ints,
+    cost: Floats,
+    after: Ints,
+    over: Bools,
+    discount: float,
+    rate: float,
+) -> None:
+    for row in range(len(cell)):
+        here = (cell[row], action[row])
+        visits[here] += 1
+        target = cost[row] + (0.0 if over[row] else discount * cost_to_go[after[row]].min())
+        cost_to_go[here] += (rate or visits[here] ** -0.6) * (target - cost_to_go[here])

@@ -1,0 +1,28 @@
+"""The `[optimize]` table of a study."""
+
+from epihelm.core.model import MAX_STEPS
+from epihelm.core.parameters import Parameters, parameter
+from epihelm.search.mpc import MPCSettings
+from epihelm.search.ppo import PPOSettings
+from epihelm.search.qlearning import QLearningSettings
+from epihelm.search.rules import RulesSettings
+
+
+class SearchSettings(Parameters):
+    """How to search for a policy."""
+
+    method: str = parameter("auto", "auto, plan, qlearning, ppo, rules or mpc.")
+    budget: float | None = parameter(
+        None,
+        "Time for the search, before scoring; if left out, 60 for auto and otherwise no limit.",
+        unit="seconds",
+        gt=0,
+    )
+    frontier: bool = parameter(False, "Whether also to trace the trade-off between health and the cost of measures.")
+    decide_every: int = parameter(1, "Steps between decisions.", unit="steps", ge=1, le=MAX_STEPS)
+    delay: int = parameter(0, "How late signals are seen.", unit="steps", ge=0, le=1000)
+    resolution: float = parameter(1, "Scales a planner's grid in each direction.", ge=0.25, le=8)
+    qlearning: QLearningSettings = parameter(QLearningSettings(), "Settings of Q-learning.")
+    ppo: PPOSettings = parameter(PPOSettings(), "Settings of PPO.")
+    rules: RulesSettings = parameter(RulesSettings(), "Settings of the search over rules.")
+    mpc: MPCSettings = parameter(MPCSettings(), "Settings of looking ahead.")

@@ -5,6 +5,7 @@ import pytest
 
 from epihelm.core.errors import InputError
 from epihelm.data.country import COLUMNS, read_country
+from epihelm.data.places import place_of
 from epihelm.data.repair import CUMULATIVE, describe
 
 HEADER = "date,population,total_cases,total_recovered,stringency_index\n"
@@ -24,7 +25,7 @@ def test_real_countries_are_consistent_and_read_back_unchanged(shared_data, read
     path = shared_data / "countries" / f"{code}.csv"
     country = read_country(path)
     table = country.table
-    assert (country.name, tuple(table.columns), len(table)) == (code, COLUMNS, 915)
+    assert (country.name, tuple(table.columns), len(table)) == (place_of(code).name, COLUMNS, 915)
     assert all(table[column].dropna().is_monotonic_increasing for column in CUMULATIVE)
     assert not (table["total_recovered"] > table["total_cases"]).any()
     assert table["gdp_normalized"].equals(pd.read_csv(path, dtype=object)["gdp_normalized"].map(float))
@@ -61,15 +62,15 @@ def test_rows_are_sorted_merged_and_put_on_a_full_calendar(read):
     assert country.to_csv().splitlines() == [
         ",".join(COLUMNS),
         "2020-03-01,900,10,,2,,50.5,",
-        "2020-03-02,900,20,,,,50.5,",
-        "2020-03-03,900,30,,,,50.5,",
-        "2020-03-04,900,40,,,,50.5,",
+        "2020-03-02,900,20,,,,,",
+        "2020-03-03,900,30,,,,,",
+        "2020-03-04,900,40,,,,,",
     ]
     assert country.notes == (
         "Deaths are not reported.",
         "Recoveries are not reported after 2020-03-01.",
         "Vaccinations are not reported.",
-        "Stringency is not reported after 2020-03-01 and is taken as unchanged.",
+        "Stringency is not reported after 2020-03-01.",
         "GDP is not reported.",
     )
 
@@ -112,9 +113,7 @@ def test_an_impossible_row_is_refused_by_line(read, row, message):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("date,total_cases\n2020-03-01,1\n", {}, "no column 'population'.*--population"),
         ("date,total_deaths\n2020-03-01,1\n", {}, "no column 'total_cases'. Its columns are"),
-        (HEADER + "2020-03-01,,1,,\n", {}, "population is empty"),
         (HEADER + "2020-03-01,9,,,\n", {}, "total_cases is empty"),
         (HEADER + "2020-03-01,9,1,,\n", {"population": 0}, "population must be a whole number"),
         (HEADER + "2020-03-01,9,1,,\n", {"start": date.max}, "has cases from 2020-03-01 to 2020-03-01"),

@@ -1,6 +1,7 @@
 """Commands that take a country's data."""
 
 import sys
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,50 +14,90 @@ from epihelm.core.errors import InputError
 if TYPE_CHECKING:
     from epihelm.data.country import Country
 
-Method = Annotated[str, Option(help="paper: the method of Jain and Uddin's SIR-RL.")]
+Method = Annotated[str, Option(help="default, or paper for the method of Jain and Uddin's SIR-RL.")]
+Horizon = Annotated[
+    int | None,
+    Option(metavar="DAYS", min=1, help="Advise on this many days after the data, instead of looking back."),
+]
 
 
-def _read(data: list[Path], population: int | None, start: datetime | None, end: datetime | None) -> "Country":
-    """Read the data, and say what was repaired."""
-    from epihelm.data.country import read_country
-    from epihelm.data.repair import describe
+@dataclass(frozen=True)
+class _Reading:
+    """The options that say what to read."""
 
-    if len(data) > 1:
-        raise InputError(f"Give one file with all of the country's columns, not {len(data)}.")
-    country = read_country(data[0], population=population, start=start and start.date(), end=end and end.date())
-    for line in (*describe(country.repairs), *country.notes):
-        print(line, file=sys.stderr)
-    return country
+    data: list[Path]
+    country: str | None
+    population: int | None
+    start: datetime | None
+    end: datetime | None
+    columns: list[str] | None
+    date_order: str | None
 
+    def read(self) -> "Country":
+        """Read the data, and say what was repaired."""
+        from epihelm.data.country import read_country
+        from epihelm.data.repair import describe
 
-def _request(country: "Country", method: str, settings: list[str] | None) -> dict[str, object]:
-    """What was asked for, as the manifest keeps it."""
-    first, last = (str(day.date()) for day in country.table["date"].iloc[[0, -1]])
-    return {
-        "method": method,
-        "population": country.population,
-        "start": first,
-        "end": last,
-        "set": settings or [],
-    }
+        country = read_country(
+            self.data,
+            country=self.country,
+            population=self.population,
+            start=self.start and self.start.date(),
+            end=self.end and self.end.date(),
+            columns=self._mapped(),
+            date_order=self.date_order,
+        )
+        for line in (*describe(country.repairs), *country.notes):
+            print(line, file=sys.stderr)
+        return country
+
+    def request(self, country: "Country", method: str, settings: list[str] | None) -> dict[str, object]:
+        """What was asked for, as the manifest keeps it."""
+        first, last = (str(day.date()) for day in country.table["date"].iloc[[0, -1]])
+        return {
+            "method": method,
+            "country": self.country,
+            "population": country.population,
+            "start": first,
+            "end": last,
+            "columns": self._mapped(),
+            "date_order": self.date_order,
+            "set": settings or [],
+        }
+
+    def _mapped(self) -> dict[str, str]:
+        mapped: dict[str, str] = {}
+        for text in self.columns or ():
+            target, _, heading = (part.strip() for part in text.partition("="))
+            if not target or not heading:
+                raise InputError(f"--column '{text}' needs two names, as in --column total_cases=Confirmed.")
+            if mapped.setdefault(target.lower(), heading) != heading:
+                raise InputError(f"--column {target} is given twice. Keep one.")
+        return mapped
 
 
 def show(
     data: options.Data,
+    country: options.Country = None,
     population: options.Population = None,
     start: options.Start = None,
     end: options.End = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
 ) -> None:
     """Print the tidy table as understood, as CSV. Repairs are listed on stderr."""
-    print(_read(data, population, start, end).to_csv(), end="")
+    print(_Reading(data, country, population, start, end, columns, date_order).read().to_csv(), end="")
 
 
 def fit(
     data: options.Data,
-    method: Method = "paper",
+    method: Method = "default",
+    country: options.Country = None,
     population: options.Population = None,
     start: options.Start = None,
     end: options.End = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -67,33 +108,41 @@ def fit(
     from epihelm.core.progress import showing
     from epihelm.study.advice import fit_country
 
-    country = _read(data, population, start, end)
-    destination = Destination(f"{country.name}-fit", out, overwrite, as_json)
+    reading = _Reading(data, country, population, start, end, columns, date_order)
+    found = reading.read()
+    destination = Destination(f"{found.name}-fit", out, overwrite, as_json)
     with showing(progress_bar):
-        result = fit_country(country, method, settings or ())
-    result.summary["request"] = _request(country, method, settings)
-    destination.deliver(result, f"{country.name}: the fit", {}, data)
+        result = fit_country(found, method, settings or ())
+    result.summary["request"] = reading.request(found, method, settings)
+    destination.deliver(result, f"{found.name}: the fit", {}, found.files)
 
 
 def advise(
     data: options.Data,
-    method: Method = "paper",
+    method: Method = "default",
+    horizon: Horizon = None,
+    country: options.Country = None,
     population: options.Population = None,
     start: options.Start = None,
     end: options.End = None,
+    columns: options.Columns = None,
+    date_order: options.DateOrder = None,
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    workers: options.Workers = None,
 ) -> None:
     """From a country's data to its best policy, beside the real one."""
     from epihelm.cli.output import Destination, progress_bar
     from epihelm.core.progress import showing
     from epihelm.study.advice import advise_country
 
-    country = _read(data, population, start, end)
-    destination = Destination(country.name, out, overwrite, as_json)
+    reading = _Reading(data, country, population, start, end, columns, date_order)
+    found = reading.read()
+    destination = Destination(found.name, out, overwrite, as_json)
     with showing(progress_bar):
-        study, result = advise_country(country, method, settings or ())
-    result.summary["request"] = _request(country, method, settings)
-    destination.deliver(result, f"{country.name}: the real policy and the best plan", study.to_dict(), data)
+        study, result = advise_country(found, method, settings or (), horizon, workers)
+    result.summary["request"] = reading.request(found, method, settings) | {"horizon": horizon}
+    subject = f"the next {horizon} days" if horizon else "the real policy and the best plan"
+    destination.deliver(result, f"{found.name}: {subject}", study, found.files)

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from epihelm.cli import countries, export, reports, reproduction, studies, watch
+from epihelm.cli import countries, export, fetch, reports, reproduction, studies, watch
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-data = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Look at a country's data.")
+data = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Download or look at a country's data.")
 
 for command in (
     studies.examples,
@@ -26,6 +26,7 @@ for command in (
 ):
     app.command()(command)
 data.command()(countries.show)
+data.command()(fetch.fetch)
 app.add_typer(data, name="data")
 
 

@@ -7,12 +7,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a name from `epihelm examples`.")]
-Data = Annotated[list[Path], Argument(metavar="DATA...", help="A country's table, as CSV or .xlsx.")]
+Data = Annotated[list[Path], Argument(metavar="DATA...", help="CSV or .xlsx files, or folders of them.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a value; repeatable.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder; by default a new one under results/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in --out.")]
 Json = Annotated[bool, Option("--json", help="Print the results as one JSON object.")]
 Workers = Annotated[int | None, Option(metavar="N", min=1, max=1024, help="Threads to use; by default, all cores.")]
+Country = Annotated[str | None, Option(metavar="NAME", help="A country's name or ISO code.")]
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="TIDY=YOURS", help="Your name for a column, as in new_cases=Positives; repeatable."),
+]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")]
 Population = Annotated[int | None, Option(metavar="N", help="The population, in place of the file's.")]
 Start = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to use.")]
 End = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day to use.")]

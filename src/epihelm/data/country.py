@@ -1,23 +1,22 @@
 """One country's daily figures in the tidy layout: read, checked and repaired."""
 
 import datetime
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from epihelm.core.errors import InputError
-from epihelm.data import limits
-from epihelm.data.repair import CUMULATIVE, Repair, Series, repair, reported_days
-from epihelm.data.table import Table, read_table
+from epihelm.core.errors import InputError, choose
+from epihelm.data.dates import ORDERS
+from epihelm.data.figures import COLUMNS, DAILY, MAX_POPULATION, POPULATION_RULE, SERIES
+from epihelm.data.merging import Reported, merge
+from epihelm.data.places import place_of
+from epihelm.data.repair import CUMULATIVE, Repair, repair, reported_days
+from epihelm.data.sources import Origin
 
-SERIES = (*CUMULATIVE, "stringency_index", "gdp_normalized")
-COLUMNS = ("date", "population", *SERIES)
-MAX_POPULATION = 100_000_000_000  # ten times the world's
-_FEW = 10  # up to this many faults say nothing about what a column holds
+__all__ = ["COLUMNS", "SERIES", "Country", "read_country"]
 
 _SUBJECTS = {
     "total_cases": "Cases are",
@@ -34,10 +33,29 @@ class Country:
     """A repaired table with `COLUMNS` and one row per calendar day, and what was done to get it."""
 
     name: str
-    population: int
+    population: int | None
     table: pd.DataFrame
     repairs: tuple[Repair, ...]
     notes: tuple[str, ...]
+    _reported: Reported = field(repr=False)
+    _window: tuple[datetime.date | None, datetime.date | None] = field(repr=False)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files that were read, with those found in folders."""
+        return self._reported.files
+
+    def require_population(self) -> int:
+        if self.population is None:
+            raise InputError(f"{self.name}: no file gives the population. Give it with --population.")
+        return self.population
+
+    def as_of(self, day: datetime.date) -> "Country":
+        """The country as it would be read from the rows up to that day alone, so that no repair uses later ones."""
+        known = self._reported.daily.loc[: pd.Timestamp(day)]
+        if known["total_cases"].isna().all():
+            raise InputError(f"{self.name} has no cases up to {day}. Choose a later day.")
+        return _build(self._reported.with_days(known), *self._window)
 
     def to_csv(self) -> str:
         """The table in the tidy layout. Reading it back gives the same table and no repairs."""
@@ -46,155 +64,80 @@ class Country:
 
 
 def read_country(
-    source: Path | str | pd.DataFrame,
+    sources: Origin | Sequence[Origin],
     *,
+    country: str | None = None,
     population: int | None = None,
     start: datetime.date | None = None,
     end: datetime.date | None = None,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
 ) -> Country:
-    """Read the tidy layout, repair it, then keep the days from `start` to `end` inclusive.
+    """Merge files, folders or DataFrames, repair the figures, then keep the days from `start` to `end` inclusive.
 
-    `population` takes the place of the file's own.
+    `country` is a name or an ISO code. `population` takes the place of the files' own. `columns` gives the files'
+    names for columns, as in {"new_cases": "Positives"}. `date_order` (dmy, mdy or ymd) settles ambiguous dates.
     """
+    origins = [sources] if isinstance(sources, Path | str | pd.DataFrame) else list(sources)
+    if not origins:
+        raise InputError("No data is given. Name at least one file.")
     if start and end and start > end:
         raise InputError(f"The start, {start}, is after the end, {end}. Swap them.")
-    table = read_table(source, COLUMNS)
-    table.require("date", "total_cases")
-    dates = _dates(table)
-    population = _population(table, population)
-    daily = _daily(table, dates, population)
-    repaired, repairs = repair(daily)
+    if population is not None and (not 1 <= population <= MAX_POPULATION or population % 1):
+        raise InputError(f"The population must be {POPULATION_RULE}, not {population}.")
+    if country is not None and not country.strip():
+        raise InputError("--country is empty. Give a name or an ISO code.")
+    targets = (*COLUMNS, *DAILY.values(), "country")
+    reported = merge(
+        origins,
+        place_of(country) if country else None,
+        population and int(population),
+        {choose("tidy column", target, targets): heading for target, heading in (columns or {}).items()},
+        None if date_order is None else choose("date order", date_order, ORDERS),
+    )
+    return _build(reported, start, end)
 
-    cut = repaired.set_index("date").loc[_moment(start) : _moment(end)].reset_index()
-    if cut["total_cases"].isna().all():
-        covered = repaired["date"][repaired["total_cases"].notna()].dt.date
+
+def _build(reported: Reported, start: datetime.date | None, end: datetime.date | None) -> Country:
+    daily = reported.daily.reset_index()
+    daily.insert(1, "population", reported.population or np.nan)
+    repaired, repairs = repair(daily)
+    with_cases = repaired["date"][repaired["total_cases"].notna()]
+    with_gdp = repaired["date"][repaired["gdp_normalized"].notna() & repaired["stringency_index"].notna()]
+    begins, ends = with_cases.iloc[0].date(), with_cases.iloc[-1].date()
+    if (start and start > ends) or (end and end < begins):
         raise InputError(
-            f"{table.name} has cases from {covered.iloc[0]} to {covered.iloc[-1]} only. "
+            f"{reported.name} has cases from {begins} to {ends} only. "
             "Choose a start and an end that include some of those days."
         )
-    first, last = cut["date"].iloc[0].date(), cut["date"].iloc[-1].date()
+    earliest = min(begins, with_gdp.iloc[0].date()) if len(with_gdp) else begins
+    first, last = max(earliest, start or earliest), min(ends, end or ends)
     return Country(
-        name="data" if isinstance(source, pd.DataFrame) else Path(source).stem,
-        population=population,
-        table=cut,
+        name=reported.name,
+        population=reported.population,
+        table=repaired[repaired["date"].between(pd.Timestamp(first), pd.Timestamp(last))].reset_index(drop=True),
         repairs=tuple(item for item in repairs if first <= item.date <= last),
-        notes=tuple(_notes(table, daily, first, last)),
+        notes=(*reported.notes, *_notes(reported, first, last)),
+        _reported=reported,
+        _window=(start, end),
     )
 
 
-def _moment(day: datetime.date | None) -> pd.Timestamp | None:
-    return pd.Timestamp(day) if day else None
-
-
-def _dates(table: Table) -> NDArray[np.datetime64]:
-    dates = table.dates("date")
-    table.refuse(np.isnat(dates), "date", "is empty. Give the row a date or remove it.")
-    days = dates.astype(np.int64)
-    if np.ptp(days) > limits.MAX_DAYS:
-        stray = int(np.abs(days - np.median(days)).argmax())
-        raise table.error(stray, "date", "makes the table span over a century. Check the year.")
-    return dates
-
-
-def _population(table: Table, given: int | None) -> int:
-    rule = f"a whole number from 1 to {MAX_POPULATION:,}"
-    if given is not None:
-        if not 1 <= given <= MAX_POPULATION or given % 1:
-            raise InputError(f"The population must be {rule}, not {given}.")
-        return int(given)
-    try:
-        table.require("population")
-    except InputError as error:
-        raise InputError(f"{error} The population can also be given with --population.") from None
-    values = table.numbers("population")
-    stated = ~np.isnan(values)
-    if not stated.any():
-        raise InputError(f"{table.name}: population is empty. Fill it in or give --population.")
-    table.refuse((values < 1) | (values > MAX_POPULATION) | (values % 1 > 0), "population", f"is not {rule}.")
-    population = int(values[stated][0])
-    table.refuse(
-        stated & (values != population),
-        "population",
-        f"differs from {population:,} above it. Keep one country in the file, or give --population.",
-    )
-    return population
-
-
-def _daily(table: Table, dates: NDArray[np.datetime64], population: int) -> pd.DataFrame:
-    """The figures as reported, on a full calendar."""
-    calendar = np.arange(dates.min(), dates.max() + 1)
-    days = (dates - dates.min()).astype(np.intp)
-    daily = pd.DataFrame({"date": calendar.astype("datetime64[s]"), "population": population})
-    for column in SERIES:
-        present = column in table.columns
-        daily[column] = _by_day(table, column, _checked(table, column, population), days) if present else np.nan
-    if daily["total_cases"].isna().all():
-        raise InputError(f"{table.name}: total_cases is empty. Fill in the running total of cases.")
-    _check_meaning(table.name, daily)
-    return daily
-
-
-def _checked(table: Table, column: str, population: int) -> Series:
-    values = table.numbers(column)
-    if column == "stringency_index":
-        table.refuse((values < 0) | (values > 100), column, "is outside 0 to 100. Correct it.")
-    if column in CUMULATIVE:
-        table.refuse(values < 0, column, "is negative. Correct it or leave the cell empty.")
-        table.refuse(values % 1 > 0, column, "is not a whole number. Round it, or remove its thousands mark.")
-        # Small territories vaccinated more people than live there.
-        most = 2 * population if column == "people_fully_vaccinated" else population
-        table.refuse(values > most, column, f"is above the population of {population:,}. Check both.")
-    return values
-
-
-def _by_day(table: Table, column: str, values: Series, days: NDArray[np.intp]) -> Series:
-    """One value for each day. Rows may share a date if they do not disagree."""
-    rows = np.flatnonzero(~np.isnan(values))
-    filled, first = np.unique(days[rows], return_index=True)
-    result = np.full(days.max() + 1, np.nan)
-    result[filled] = values[rows[first]]
-    conflicts = rows[values[rows] != result[days[rows]]]
-    if len(conflicts):
-        row = int(conflicts[0])
-        earlier = int(rows[days[rows] == days[row]][0])
-        raise table.error(
-            row, column, f"conflicts with {table.where(earlier)}, which has the same date. Keep one of them."
-        )
-    return result
-
-
-def _check_meaning(name: str, daily: pd.DataFrame) -> None:
-    """Refuse columns that hold something else, which repairs would turn into plausible nonsense."""
-    for column in CUMULATIVE:
-        values = daily[column].to_numpy()
-        steps = np.diff(values[reported_days(values)])
-        falls = np.count_nonzero(steps < 0)
-        if falls > max(_FEW, np.count_nonzero(steps) / 4):
-            raise InputError(
-                f"{name}: {column} falls on {falls} days, so it is not a running total. "
-                "If it holds daily counts, add them up."
-            )
-    above = (daily["total_recovered"] > daily["total_cases"]).sum()
-    if above > max(_FEW, daily["total_recovered"].count() / 2):
-        raise InputError(
-            f"{name}: total_recovered is above total_cases on {above} days. Check that they are not swapped."
-        )
-
-
-def _notes(table: Table, daily: pd.DataFrame, first: datetime.date, last: datetime.date) -> Iterator[str]:
+def _notes(reported: Reported, first: datetime.date, last: datetime.date) -> Iterator[str]:
+    if reported.population is None:
+        yield "The population is not reported. A fit needs --population."
     for column, subject in _SUBJECTS.items():
-        values = daily[column].to_numpy()
+        values = reported.daily[column].to_numpy()
         days = reported_days(values) if column in CUMULATIVE else np.flatnonzero(~np.isnan(values))
         if not len(days):
-            near = None if column in table.columns else table.lookalike(column)
+            near = reported.hints.get(column)
             yield f"{subject} not reported." + (f" If '{near}' is meant, rename it {column}." if near else "")
             continue
-        begins, ends = (daily["date"].iloc[day].date() for day in (days[0], days[-1]))
+        begins, ends = (reported.daily.index[day].date() for day in (days[0], days[-1]))
         # One GDP figure stands for its whole month.
         slack = datetime.timedelta(30 if column == "gdp_normalized" else 0)
         if begins - first > slack:
             assumed = " and are taken as 0" if column == "people_fully_vaccinated" else ""
             yield f"{subject} not reported before {begins}{assumed}."
         if last - ends > slack:
-            assumed = " and is taken as unchanged" if column == "stringency_index" else ""
-            yield f"{subject} not reported after {ends}{assumed}."
+            yield f"{subject} not reported after {ends}."

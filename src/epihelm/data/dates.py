@@ -27,27 +27,28 @@ _NAMED = (
     re.compile(r"(?P<m>[a-z]{3,9})\W*(?P<d>\d\d?)(st|nd|rd|th)?\W+(?P<y>\d{4}|\d\d)"),
     re.compile(r"(?P<y>\d{4})\W*(?P<m>[a-z]{3,9})\W*(?P<d>\d\d?)"),
 )
-_ORDERS = ("dmy", "mdy", "ymd")
+ORDERS = ("dmy", "mdy", "ymd")
 _FIX = "Write dates as YYYY-MM-DD."
+_SETTLE = "Give --date-order dmy or --date-order mdy, or write dates as YYYY-MM-DD."
 
 Readings = dict[str, date]  # the day meant by one cell under each order that gives a valid date
 
 
-def parse_dates(cells: pa.Array) -> NDArray[np.datetime64]:
-    """Days, with NaT for an empty cell. A time of day is dropped."""
+def parse_dates(cells: pa.Array, order: str | None = None) -> NDArray[np.datetime64]:
+    """Days, with NaT for an empty cell. A time of day is dropped. `order` settles what the dates leave open."""
     encoded = pc.dictionary_encode(pc.if_else(pc.equal(cells, ""), None, cells))
     texts: list[str] = encoded.dictionary.to_pylist()
     try:
-        days = _days(texts)
+        days = _days(texts, order)
     except CellError as error:
         raise CellError(first_true(pc.equal(encoded.indices, error.row)), str(error)) from None
     lookup = np.array([*days, None], dtype="datetime64[D]")
     return lookup[np.asarray(encoded.indices.fill_null(len(days)), dtype=np.intp)]
 
 
-def _days(texts: list[str]) -> list[date]:
+def _days(texts: list[str], preferred: str | None) -> list[date]:
     readings: list[Readings] = []
-    orders = list(_ORDERS)
+    orders = list(ORDERS)
     for row, text in enumerate(texts):
         readings.append(_readings(text))
         if not readings[-1]:
@@ -56,6 +57,8 @@ def _days(texts: list[str]) -> list[date]:
         if not orders:
             raise CellError(row, f"has day and month in another order than the dates above it. {_FIX}")
     columns = {order: [reading[order] for reading in readings] for order in orders}
+    if preferred in columns:
+        return columns[preferred]
     if texts and "ymd" in columns and len(columns) > 1:
         # 20-05-13 and 13-05-20 each fit both orders, but the wrong one scatters the days over years.
         spans = {order: max(days) - min(days) for order, days in columns.items()}
@@ -67,7 +70,7 @@ def _days(texts: list[str]) -> list[date]:
         for row, (one, another) in enumerate(zip(first, other, strict=True)):
             # No country writes the month first with dots.
             if one != another and not re.match(r"\d+\.", texts[row]):
-                raise CellError(row, f"may be {one} or {another}, and no other date settles it. {_FIX}")
+                raise CellError(row, f"may be {one} or {another}, and no other date settles it. {_SETTLE}")
     return first
 
 
@@ -80,7 +83,7 @@ def _readings(text: str) -> Readings:
             days["ymd"] = _day(first, second, third)
         return {order: day for order, day in days.items() if day}
     day = _unambiguous_day(text)
-    return dict.fromkeys(_ORDERS, day) if day else {}
+    return dict.fromkeys(ORDERS, day) if day else {}
 
 
 def _unambiguous_day(text: str) -> date | None:

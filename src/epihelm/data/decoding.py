@@ -58,7 +58,11 @@ def decode(content: bytes, name: str, guess: bool = True) -> str:
     if "\0" in text or _CONTROL.search(text, 0, _SAMPLE):
         raise InputError(f"{name} is not a text file or a workbook. {_SAVE_AGAIN}")
     # DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")
+    # One step at a time, so that only two copies of a large text are ever held.
+    for old, new in (("\ufeff", ""), ("\r\n", "\n"), ("\r", "\n")):
+        text = text.replace(old, new)
+    return text
 
 
 def _declared_encoding(content: bytes) -> str | None:

@@ -1,7 +1,7 @@
 """Rows of cells, and the header among them: what text files and workbooks have in common."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -14,7 +14,7 @@ from epihelm.core.errors import InputError
 from epihelm.data import limits
 
 ROW = pa.list_(pa.string())
-_BATCH = 20_000  # rows held as Python objects at a time
+BATCH = 20_000  # rows held as Python objects at a time
 
 
 class CellError(Exception):
@@ -33,6 +33,32 @@ class Grid:
     rows: pa.ListArray
     lines: NDArray[np.int64]  # where each row starts in the file, from 1
     separator: str | None = None  # None for a workbook
+
+
+@dataclass(frozen=True)
+class Sieve:
+    """Lets a reader drop unwanted rows as it goes, so that a large file is never held as cells all at once."""
+
+    keys: Sequence[Sequence[str]]
+    """For each label of a row, the columns that may hold it, best first."""
+    keeps: Callable[[tuple[str, ...]], bool]
+    """Whether rows with these labels are wanted. An absent label is ''."""
+
+    def mask(self, header: Sequence[str], rows: pa.ListArray) -> NDArray[np.bool_]:
+        names = [normalise(name) for name in header]
+        positions = [next((names.index(name) for name in key if name in names), None) for key in self.keys]
+        if all(position is None for position in positions):
+            return np.ones(len(rows), dtype=np.bool_)
+        offsets = np.asarray(rows.offsets)
+        labels = [
+            pa.repeat("", len(rows))
+            if position is None
+            else trim(rows.values.take(pa.array(offsets[:-1] + position, mask=np.diff(offsets) <= position)))
+            for position in positions
+        ]
+        joined = pc.binary_join_element_wise(*labels, "\0", null_handling="replace").dictionary_encode()
+        kept = [self.keeps(tuple(text.split("\0"))) for text in joined.dictionary.to_pylist()]
+        return np.array(kept, dtype=np.bool_)[np.asarray(joined.indices, dtype=np.intp)]
 
 
 def normalise(name: str) -> str:
@@ -64,6 +90,6 @@ def pack(rows: Iterable[Sequence[str]]) -> pa.ListArray:
     """Rows as one compact array."""
     remaining = iter(rows)
     batches = [pa.array([], ROW)]
-    while batch := list(islice(remaining, _BATCH)):
+    while batch := list(islice(remaining, BATCH)):
         batches.append(pa.array(batch, ROW))
     return pa.concat_arrays(batches)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epihelm.data.grid import CellError, first_true
 
-_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "..")
+_NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "..")
 _SPACERS = " '’\u00a0\u202f\u2009"  # thousands marks that are never decimal marks
 _OTHER_MARK = {".": ",", ",": "."}
 

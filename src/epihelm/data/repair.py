@@ -55,7 +55,7 @@ def repair(table: pd.DataFrame) -> tuple[pd.DataFrame, tuple[Repair, ...]]:
         if column in CUMULATIVE:
             values, faults = _repair_cumulative(reported, ceiling)
         else:
-            values, faults = table[column].ffill().to_numpy(), {}
+            values, faults = table[column].ffill(limit_area="inside").to_numpy(), {}
         for day in np.flatnonzero(~np.isnan(values) & (values != reported)).tolist():
             before = None if np.isnan(reported[day]) else float(reported[day])
             repairs.append(Repair(days[day], column, faults.get(day, "gap"), before, float(values[day])))

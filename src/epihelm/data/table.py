@@ -1,5 +1,6 @@
 """The one reader for tables: CSV as any program saves it, .xlsx, or a DataFrame."""
 
+import copy
 import difflib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
@@ -15,7 +16,7 @@ from epihelm.core.errors import InputError, suggest
 from epihelm.data.dates import parse_dates
 from epihelm.data.decoding import decode, read_bytes
 from epihelm.data.delimited import split_text
-from epihelm.data.grid import CellError, Grid, check_row_count, normalise, trim
+from epihelm.data.grid import CellError, Grid, Sieve, check_row_count, normalise, trim
 from epihelm.data.numbers import decimal_marks, parse_numbers
 from epihelm.data.workbook import cell_text, is_workbook, split_workbook
 
@@ -31,6 +32,7 @@ class Table:
         cells: Mapping[str, Callable[[], pa.Array]],
         lines: NDArray[np.int64],
         *,
+        headings: Sequence[str],
         expected: Collection[str],
         line_word: str,
         default_mark: str | None,
@@ -44,22 +46,63 @@ class Table:
         self._expected = {normalise(column) for column in expected}
         self._line_word = line_word
         self._default_mark = default_mark
+        self._headings = headings
+        self._melted = False
 
     def __len__(self) -> int:
         return len(self._lines)
 
     def where(self, row: int) -> str:
         """The place of a row, counted from 0, in the file as saved: 'file.csv, line 17'."""
-        return f"{self.name}, {self._line_word} {self._lines[row]}"
+        column = f", column {self._strings('date')[row]}" if self._melted else ""
+        return f"{self.name}, {self._line_word} {self._lines[row]}{column}"
+
+    def has(self, heading: str) -> bool:
+        """Whether there is a column with this heading, in any letter case or spacing."""
+        return normalise(heading) in self.columns
 
     def require(self, *columns: str) -> None:
         """Refuse a table that lacks any of these columns."""
         for column in columns:
-            if column not in self.columns:
-                near = self.lookalike(column)
-                found = ", ".join(map(_shorten, self.columns[:_SHOWN]))
-                hint = f"{suggest(near, [near])} Rename it." if near else f"Its columns are: {found}."
-                raise InputError(f"{self.name} has no column '{column}'. {hint}")
+            if column not in self._cells:
+                raise InputError(self.absence(column) + (" Rename it." if self.lookalike(column) else ""))
+
+    def absence(self, column: str) -> str:
+        """Sentences that say that a column is missing, and what there is instead."""
+        near = self.lookalike(column)
+        found = ", ".join(map(_shorten, self.columns[:_SHOWN]))
+        return (
+            f"{self.name} has no column '{column}'. {suggest(near, [near]) if near else f'Its columns are: {found}.'}"
+        )
+
+    def take(self, kept: NDArray[np.bool_]) -> "Table":
+        """Some of the rows, which keep their places in the file."""
+        mask = pa.array(kept)
+
+        def column(name: str) -> pa.Array:
+            return self._cells[name]().filter(mask)
+
+        part = copy.copy(self)
+        part._cells = {name: partial(column, name) for name in self.columns}
+        part._lines = self._lines[kept]
+        return part
+
+    def melt(self, days: Sequence[str], name: str) -> "Table":
+        """The columns `days`, one under another as the column `name`, with their headings as the column 'date'."""
+        columns = [self._cells[day]() for day in days]
+        if len({cells.type for cells in columns}) > 1:
+            columns = [pa.array(map(cell_text, cells.to_pylist()), pa.string()) for cells in columns]
+        values = pa.concat_arrays(columns)
+        headings = dict(zip(self.columns, self._headings, strict=True))
+        # R puts an X before a heading that starts with a digit.
+        dates = pa.array([headings[day].strip().removeprefix("X") for day in days for _ in self._lines])
+        long = copy.copy(self)
+        long.columns = long._headings = ("date", name)
+        long._cells = {"date": lambda: dates, name: lambda: values}
+        long._lines = np.tile(self._lines, len(days))
+        long._expected = {name}
+        long._melted = True
+        return long
 
     def lookalike(self, column: str) -> str | None:
         """A column with no other use whose name may be a misspelling of this one."""
@@ -78,10 +121,10 @@ class Table:
         except CellError as error:
             raise self.error(error.row, column, str(error)) from None
 
-    def dates(self, column: str) -> NDArray[np.datetime64]:
-        """Calendar days, NaT where empty."""
+    def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
+        """Calendar days, NaT where empty. `order` settles a column that could be read in two ways."""
         try:
-            return parse_dates(self._strings(column))
+            return parse_dates(self._strings(column), order)
         except CellError as error:
             raise self.error(error.row, column, str(error)) from None
 
@@ -107,15 +150,25 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
 
-def read_table(source: Path | str | pd.DataFrame, expected: Collection[str]) -> Table:
-    """Read a table. `expected` are the column names by which its header is told from a title."""
+def read_table(source: Path | str | pd.DataFrame, expected: Collection[str], sieve: Sieve | None = None) -> Table:
+    """Read a table. `expected` are the column names by which its header is told from a title.
+
+    A `sieve` saves memory on text. Rows that it does not want may still be in the table.
+    """
     if isinstance(source, pd.DataFrame):
         return _from_frame(source, expected)
     name = str(source)
     content = read_bytes(Path(source))
     if is_workbook(content):
         return _from_grid(split_workbook(content, name, expected), name, expected)
-    return _from_grid(split_text(decode(content, name), name, expected), name, expected)
+    text = decode(content, name)
+    del content
+    return read_text(text, name, expected, sieve)
+
+
+def read_text(text: str, name: str, expected: Collection[str], sieve: Sieve | None = None) -> Table:
+    """A table from delimited text whose lines end in line feeds."""
+    return _from_grid(split_text(text, name, expected, sieve), name, expected)
 
 
 def _shorten(text: str) -> str:
@@ -163,6 +216,7 @@ def _from_grid(grid: Grid, name: str, expected: Collection[str]) -> Table:
         name,
         {heading: partial(column, position) for heading, position in positions.items()},
         lines,
+        headings=[grid.header[position] for position in positions.values()],
         expected=expected,
         line_word="line" if grid.separator else "row",
         # Programs that write decimal commas do not separate cells with commas.
@@ -192,6 +246,7 @@ def _from_frame(frame: pd.DataFrame, expected: Collection[str]) -> Table:
         name,
         {heading: partial(column, position) for heading, position in positions.items()},
         np.flatnonzero(kept),
+        headings=[str(frame.columns[position]) for position in positions.values()],
         expected=expected,
         line_word="row",
         default_mark=None,

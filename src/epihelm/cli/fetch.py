@@ -1,0 +1,29 @@
+"""The command that downloads the publishers' files."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def fetch(
+    source: Annotated[str, Argument(metavar="SOURCE", help="owid, oxcgrt, jhu or who.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to keep the files; by default, your cache.")] = None,
+    refresh: Annotated[bool, Option("--refresh", help="Download a file even if it is there already.")] = False,
+    mirror: Annotated[str | None, Option(metavar="URL", help="Another address that has the same files.")] = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for a silent server.")] = 30,
+) -> None:
+    """Download a publisher's files and print their paths."""
+    from epihelm.cli.output import progress_bar
+    from epihelm.core.progress import showing
+    from epihelm.data import fetching
+
+    with showing(progress_bar):
+        files = fetching.fetch(source, out, refresh=refresh, mirror=mirror, timeout=timeout)
+    for file in files:
+        if file.cached:
+            day = date.fromtimestamp(file.path.stat().st_mtime)
+            print(f"{file.path.name} is the copy of {day}. --refresh downloads it again.", file=sys.stderr)
+        print(file.path)

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _SAMPLE = 65_536  # bytes
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_FENCE = re.compile(r"```\w* *(?=\n)")
 _SAVE_AGAIN = "Save it as CSV (UTF-8) or .xlsx."
 
 
@@ -62,6 +63,9 @@ def decode(content: bytes, name: str, guess: bool = True) -> str:
     # One step at a time, so that only two copies of a large text are ever held.
     for old, new in (("\ufeff", ""), ("\r\n", "\n"), ("\r", "\n")):
         text = text.replace(old, new)
+    if fence := _FENCE.match(text):
+        # Text copied from Markdown. The fence's line stays, blank, so that line numbers hold.
+        text = text[fence.end() :].rstrip().removesuffix("```")
     return text
 
 

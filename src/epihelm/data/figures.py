@@ -35,7 +35,7 @@ def read_dates(table: Table, column: str, order: str | None) -> Dates:
 
 
 def read_population(table: Table, column: str) -> int | None:
-    values = table.numbers(column)
+    values = table.numbers(column, whole=True)
     stated = ~np.isnan(values)
     if not stated.any():
         return None
@@ -51,7 +51,7 @@ def read_population(table: Table, column: str) -> int | None:
 
 def checked(table: Table, column: str, series: str, population: int | None, *, signed: bool = False) -> Series:
     """The numbers in `column`, if they are possible for `series`. A `signed` count may be a correction."""
-    values = table.numbers(column)
+    values = table.numbers(column, whole=series in CUMULATIVE)
     if series == "stringency_index":
         table.refuse((values < 0) | (values > 100), column, "is outside 0 to 100. Correct it.")
     if series in CUMULATIVE:
@@ -84,7 +84,7 @@ def running_total(table: Table, column: str, series: str, dates: Dates, populati
     """A column that holds running totals, stringency or GDP. Daily counts would be repaired into nonsense."""
     figures = by_date(table, column, checked(table, column, series, population), dates)
     if series in CUMULATIVE:
-        values = figures.to_numpy(dtype=np.float64)
+        values = np.asarray(figures, dtype=np.float64)
         steps = np.diff(values[reported_days(values)])
         falls = np.count_nonzero(steps < 0)
         if falls > max(FEW, np.count_nonzero(steps) / 4):

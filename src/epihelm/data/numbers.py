@@ -36,17 +36,32 @@ def decimal_marks(cells: pa.Array) -> set[str]:
     return set(_proofs(_fits(cells)))
 
 
-def parse_numbers(cells: pa.Array, usual_mark: Callable[[], str | None]) -> NDArray[np.float64]:
+def parse_numbers(cells: pa.Array, usual_mark: Callable[[], str | None], *, whole: bool = False) -> NDArray[np.float64]:
     """Finite numbers, with NaN for no value. `usual_mark` is asked only if the column leaves doubt."""
     if pa.types.is_string(cells.type):
         cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), pa.array(_NO_VALUE)), None, cells)
         if not pc.all(pc.ascii_is_decimal(cells), min_count=0).as_py():
-            cells = _plain(cells, _decimal_mark(cells, usual_mark))
+            cells = _narrow(cells)
+            cells = _plain(
+                cells, _decimal_mark(cells, lambda: usual_mark() or (_mark_if_whole(cells) if whole else None))
+            )
     values = np.array(pc.cast(cells, pa.float64(), safe=False), dtype=np.float64)
     infinite = np.isinf(values)
     if infinite.any():
         raise CellError(int(infinite.argmax()), "is not a finite number. Correct it or leave the cell empty.")
     return values
+
+
+def _narrow(cells: pa.Array) -> pa.Array:
+    """Without the full-width forms that East Asian keyboards type. NFKC alone would also make ² a digit."""
+    wide = pc.match_substring_regex(cells, "^[０-９．，＋－0-9.,]*[０-９．，＋－][０-９．，0-9.,]*$")
+    return pc.if_else(wide, pc.utf8_normalize(cells, "NFKD"), cells) if pc.any(wide).as_py() else cells
+
+
+def _mark_if_whole(cells: pa.Array) -> str | None:
+    """The decimal mark with which every cell is a whole number, if there is just one."""
+    marks = [mark for mark in _OTHER_MARK if not pc.any(pc.match_substring_regex(cells, f"[{mark}]0*[1-9]")).as_py()]
+    return marks[0] if len(marks) == 1 else None
 
 
 def _decimal_mark(cells: pa.Array, usual_mark: Callable[[], str | None]) -> str:

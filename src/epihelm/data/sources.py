@@ -56,7 +56,10 @@ def open_source(origin: Origin, wanted: Place | None, mapped: Mapping[str, str])
         }
         chosen = _choose(table.name, list(by_place), wanted)
         return Source(origin, layout, table, chosen, columns | {"gdp_normalized": by_place[chosen]})
-    table, place = finder.narrow(table)
+    dated = columns.get("date")
+    if dated:
+        table = _without_total(table, dated)
+    table, place = finder.narrow(table, dated)
     if place is None and (place := place_of("IND") if layout is layouts.INDIA else _place_in_name(origin)):
         _choose(table.name, [place], wanted)
     return Source(origin, layout, _national_rows(table, place), place, columns)
@@ -80,8 +83,8 @@ class _Finder:
         # The first country is kept too: it may be the only one, and a table needs rows.
         return place in (self._wanted, next(iter(self._met))) or self._is_wanted(province)
 
-    def narrow(self, table: Table) -> tuple[Table, Place | None]:
-        found = (next((name for name in names if name in table.columns), None) for names in self.keys)
+    def narrow(self, table: Table, dated: str | None) -> tuple[Table, Place | None]:
+        found = [next((name for name in names if name in table.columns), None) for names in self.keys]
         labels = list(zip(*(table.text(name) if name else [""] * len(table) for name in found), strict=True))
         places = {key: place_of(*key[:2]) for key in dict.fromkeys(labels) if self.keeps(key) and any(key[:2])}
         if not self._met:
@@ -90,6 +93,10 @@ class _Finder:
             return table.take(np.array([key in territory for key in labels])), self._wanted
         place = _choose(table.name, list(self._met), self._wanted)
         if len(self._met) > 1:
+            if dated:
+                nameless = np.array([not any(key[:2]) for key in labels])
+                reason = "is on a row with no country. Fill in the country on every row."
+                table.refuse(nameless & (table.text(dated) != ""), dated, reason)
             table = table.take(np.array([places.get(key) == place for key in labels]))
         return table, place
 
@@ -113,6 +120,18 @@ def _place_in_name(origin: Origin) -> Place | None:
     """The country that a file is named after. Codes count only in capitals, since many are also words."""
     stem = "" if isinstance(origin, pd.DataFrame) else Path(origin).stem
     return known_place(stem) if len(stem) > 3 or (len(stem) == 3 and stem.isupper()) else None
+
+
+def _without_total(table: Table, dated: str) -> Table:
+    """Without the last row, if a spreadsheet has put the sums there."""
+    if len(table) > 1 and normalise(str(table.text(dated)[-1])).rstrip(":") in (
+        "total",
+        "totals",
+        "sum",
+        "grand_total",
+    ):
+        return table.take(np.arange(len(table)) < len(table) - 1)
+    return table
 
 
 def _national_rows(table: Table, place: Place | None) -> Table:

@@ -110,14 +110,19 @@ class Table:
         return next(iter(difflib.get_close_matches(column, spare, n=1, cutoff=0.75)), None)
 
     def text(self, column: str) -> NDArray[np.object_]:
-        """Trimmed strings, '' where empty."""
-        return np.array(self._strings(column), dtype=object)
+        """Trimmed labels, '' where empty. Those that differ only in case, spacing or a full stop are spelt alike."""
+        cells = self._strings(column).dictionary_encode()
+        keys = pc.utf8_lower(pc.utf8_normalize(cells.dictionary, "NFKD"))
+        keys = pc.replace_substring_regex(pc.replace_substring_regex(keys, r"\s+", " "), r"(.)\.$", r"\1")
+        spellings = cells.dictionary.take(pc.index_in(keys, keys))
+        labels: NDArray[np.object_] = np.array(spellings, dtype=object)[np.asarray(cells.indices)]
+        return labels
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
-        """Finite numbers, NaN where empty."""
+    def numbers(self, column: str, *, whole: bool = False) -> NDArray[np.float64]:
+        """Finite numbers, NaN where empty. That they are meant to be `whole` can show 1.234 to be a thousand."""
         self.require(column)
         try:
-            return parse_numbers(self._cells[column](), self._usual_mark)
+            return parse_numbers(self._cells[column](), self._usual_mark, whole=whole)
         except CellError as error:
             raise self.error(error.row, column, str(error)) from None
 

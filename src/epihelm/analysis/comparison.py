@@ -9,7 +9,7 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.design import design_of
-from epihelm.analysis.intervals import paired_outcome, summarise
+from epihelm.analysis.intervals import as_ensemble, paired_outcome, summarise
 from epihelm.analysis.regression import Regression, regress
 from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_model, run_scenarios
 from epihelm.core.arrays import Objective
@@ -84,7 +84,7 @@ class Comparison:
         first, second = self.runs[name].outcomes, self.runs[other].outcomes
         shared = [column for column in first.columns[1:] if column in second]
         exact = self._replicates is None
-        return {x: plain(paired_outcome(first, second, x, exact)) for x in shared}
+        return {x: self._plain(paired_outcome(first, second, x, exact)) for x in shared}
 
     def regression(self, at: Mapping[str, Any] | None = None) -> Regression:
         """Regress the peak on the levers that vary. `at={"mask": [0, 0.6]}` chooses levels for the net effects."""
@@ -104,7 +104,10 @@ class Comparison:
         summary = {
             "answer": self._answer(),
             "warnings": self.warnings,
-            "assumptions": [*model.assumptions, *sentences.method_notes(self._replicates, len(self.runs))],
+            "assumptions": [
+                *model.assumptions,
+                *sentences.method_notes(self._replicates, len(self.runs), model.ensemble),
+            ],
             "model": describe_model(model),
             "replicates": self._replicates or 1,
             "reference": self.reference,
@@ -133,13 +136,16 @@ class Comparison:
         """`estimates` as nested dicts: scenario, outcome, statistic."""
         exact = self._replicates is None
         return {
-            name: {x: plain(summarise(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
+            name: {x: self._plain(summarise(runs.outcomes[x].to_numpy(), exact)) for x in runs.outcomes.columns[1:]}
             for name, runs in self.runs.items()
         }
 
     @cached_property
     def _differences(self) -> dict[str, Statistics]:
         return {name: self.between(name, self.reference) for name in list(self.runs)[1:]}
+
+    def _plain(self, statistics: dict[str, Any]) -> Any:
+        return plain(as_ensemble(statistics) if self.runs[self.reference].model.ensemble else statistics)
 
     def _answer(self) -> list[str]:
         if len(self.runs) == 1:

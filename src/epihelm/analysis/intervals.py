@@ -33,6 +33,11 @@ def summarise(values: Array, exact: bool = False) -> dict[str, Array]:
     return {"mean": mean, "sd": sd + unknown, "ci_low": low, "ci_high": high, **band, "runs": count}
 
 
+def as_ensemble(statistics: dict[str, Array]) -> dict[str, Array]:
+    """For runs of which one is the truth: more of them do not narrow the interval, which is their own range."""
+    return statistics | {"ci_low": statistics["runs_low"], "ci_high": statistics["runs_high"]}
+
+
 def _quantile(ordered: Array, count: Array, share: float) -> Array:
     """By linear interpolation, among the first `count` of each sorted column."""
     position = share * np.maximum(count - 1, 0)

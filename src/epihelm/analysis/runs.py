@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epihelm.analysis.intervals import summarise
+from epihelm.analysis.intervals import as_ensemble, summarise
 from epihelm.core.arrays import Array, Objective
 from epihelm.core.errors import InputError
 from epihelm.core.machine import require_memory
@@ -59,7 +59,7 @@ class Runs:
             "last_step": self.trace.last_step,
             **{name: values.sum(axis=1) for name, values in series.items() if name.partition("_")[0] == "cost"},
         }
-        if model.stochastic:
+        if model.stochastic and not model.ensemble:
             carriers = sum(series[name][:, -1] for name in ("exposed", "infectious") if name in series)
             # N^(2/3) is the size that separates minor outbreaks from major ones at the threshold R = 1.
             columns["died_out"] = (carriers == 0) & (infections <= model.population ** (2 / 3))
@@ -75,6 +75,7 @@ class Runs:
         parts = []
         for name, values in self.trace.series.items():
             band = summarise(np.where(idle, np.nan, values) if name in levers else values, not self.model.stochastic)
+            band = as_ensemble(band) if self.model.ensemble else band
             if values.min() >= 0:
                 band["ci_low"] = np.maximum(band["ci_low"], 0)
             parts.append(pd.DataFrame({"signal": name, "step": steps, **band}))
@@ -107,6 +108,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "kind": model.kind,
         "population": model.population,
         "stochastic": model.stochastic,
+        "ensemble": model.ensemble,
         "headline": model.headline,
         "step_unit": model.step_unit,
         "first_day": model.first_day and model.first_day.isoformat(),

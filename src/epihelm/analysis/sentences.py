@@ -96,8 +96,13 @@ def sample_size_warnings(statistics: Mapping[str, Outcomes], replicates: int | N
     ]
 
 
-def method_notes(replicates: int | None, scenarios: int) -> list[str]:
+def method_notes(replicates: int | None, scenarios: int, ensemble: bool) -> list[str]:
     """What the intervals do and do not cover."""
+    if ensemble:
+        return [
+            "Each interval here holds 95% of the ensemble's fits, and differences are taken fit by fit. They cover the "
+            "stated ranges of the assumptions, and not whatever the model leaves out."
+        ]
     if replicates is None:
         return []
     notes = [

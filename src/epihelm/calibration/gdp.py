@@ -9,13 +9,14 @@ from scipy.special import stdtr
 from epihelm.core.arrays import Floats
 from epihelm.core.errors import InputError
 from epihelm.core.result import Result
+from epihelm.data.country import Country
 
 MIN_POINTS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class GdpCurve:
-    """A least-squares cubic, with the points behind it."""
+    """A cubic, with the points behind it."""
 
     coefficients: Floats
     """Highest power first."""
@@ -25,6 +26,11 @@ class GdpCurve:
     @property
     def stringency_range(self) -> tuple[float, float]:
         return float(self.stringency.min()), float(self.stringency.max())
+
+    @property
+    def informative(self) -> bool:
+        """Whether GDP clearly falls as stringency rises."""
+        return self.pearson_r < 0 and self.p_value <= 0.05 and bool(np.any(self.coefficients[:-1]))
 
     @property
     def r2(self) -> float:
@@ -58,7 +64,7 @@ class GdpCurve:
     def _warnings(self) -> list[str]:
         low, high = self.stringency_range
         found = []
-        if self.p_value > 0.05:
+        if self.p_value > 0.05 or self.pearson_r > 0:
             found.append(
                 f"GDP and stringency are hardly related in these data (r = {self.pearson_r:.2f}, "
                 f"p = {self.p_value:.2g}), so the GDP curve says little about what measures cost."
@@ -90,3 +96,16 @@ def fit_gdp(stringency: Floats, gdp: Floats) -> GdpCurve:
     # Fitting on a scaled axis keeps the problem well conditioned when stringency varies little.
     cubic = np.polynomial.Polynomial.fit(stringency, gdp, 3).convert()
     return GdpCurve(np.pad(cubic.coef.astype(np.float64), (0, 4 - len(cubic.coef)))[::-1], stringency, gdp)
+
+
+def falling_curve_of(country: Country) -> GdpCurve | None:
+    """The least-squares cubic that never rises with stringency, or None if the data allow no curve."""
+    from scipy.optimize import nnls
+
+    try:
+        free = fit_gdp(*(country.table[name].to_numpy(np.float64) for name in ("stringency_index", "gdp_normalized")))
+    except InputError:
+        return None
+    signs = np.array([-1e-6, -1e-4, -1e-2, 1])
+    weights, _ = nnls(np.vander(free.stringency, 4) * signs, free.gdp)
+    return GdpCurve(weights * signs + 0.0, free.stringency, free.gdp)

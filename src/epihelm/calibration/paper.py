@@ -176,14 +176,14 @@ def _compartments(country: Country) -> tuple[pd.DatetimeIndex, Observed, list[st
         )
     cases, recovered, stringency, vaccinated = (_column(complete, x) for x in (*needed, "people_fully_vaccinated"))
     people = np.column_stack(
-        [country.population - cases - vaccinated - recovered, cases - recovered, recovered + vaccinated]
+        [country.require_population() - cases - vaccinated - recovered, cases - recovered, recovered + vaccinated]
     )
     if (negative := people[:, 0] < 0).any():
         raise InputError(
             f"{country.name}: the paper's S (population - cases - recovered - vaccinated) is negative from "
             f"{dates[int(negative.argmax())].date()}. Check the population, or end the period before that day."
         )
-    return dates, Observed(people, stringency, country.population), warnings
+    return dates, Observed(people, stringency, country.require_population()), warnings
 
 
 def _doubts(data: Observed, rung: Rung) -> list[str]:

@@ -1,6 +1,7 @@
 """The one error that bad input raises, and helpers that word it."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -29,8 +30,8 @@ class InputError(ValueError):
 def choose(noun: str, word: object, choices: Iterable[str]) -> str:
     """The choice that a word names, in any letter case."""
     by_lower = {choice.lower(): choice for choice in choices}
-    if isinstance(word, str) and word.strip().lower() in by_lower:
-        return by_lower[word.strip().lower()]
+    if isinstance(word, str) and (plain := unicodedata.normalize("NFKC", word).strip().lower()) in by_lower:
+        return by_lower[plain]
     problem = f"No {noun} is given." if word is None else f"There is no {noun} {word!r}."
     raise InputError(f"{problem} {suggest(str(word), by_lower.values())}")
 

@@ -88,6 +88,8 @@ class Model(Parameters):
 
     kind: ClassVar[str] = "custom"
     stochastic: ClassVar[bool] = True
+    ensemble: ClassVar[bool] = False
+    """Whether replicates are rival accounts of one world, so that an interval is their own range."""
     step_unit: ClassVar[str] = "day"
     headline: ClassVar[tuple[str, ...]] = ("cost", "infections", "peak_infectious", "peak_step")
     """The outcomes that a report leads with. Its sentences use the first three."""

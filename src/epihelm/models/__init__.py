@@ -5,7 +5,14 @@ from importlib import import_module
 from epihelm.core.errors import choose
 from epihelm.core.model import Model
 
-CLASSES = {"sir": "SIR", "seir": "SEIR", "community": "Community", "spatial": "Spatial", "national": "National"}
+CLASSES = {
+    "sir": "SIR",
+    "seir": "SEIR",
+    "community": "Community",
+    "spatial": "Spatial",
+    "national": "National",
+    "fitted": "FittedCountry",
+}
 
 
 def model_class(kind: object) -> type[Model]:

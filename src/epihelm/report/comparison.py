@@ -54,12 +54,14 @@ def _last_step_shown(outcomes: pd.DataFrame) -> int | None:
     return int(ends.max()) or None
 
 
+def _interval(summary: Mapping[str, Any]) -> str:
+    return "95% range of the ensemble" if summary["model"]["ensemble"] else "95% confidence interval"
+
+
 def _ranking_table(summary: Mapping[str, Any]) -> Table:
     columns = list(dict.fromkeys(["cost", *summary["model"]["headline"]]))
     rows = [[name, *(estimate_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
-    note = (
-        f": mean of {summary['replicates']:,} runs (95% confidence interval)" if summary["model"]["stochastic"] else ""
-    )
+    note = f": mean of {summary['replicates']:,} runs ({_interval(summary)})" if summary["model"]["stochastic"] else ""
     return Table(f"Lowest cost first{note}", ["Scenario", *map(label, columns)], rows, key=True)
 
 
@@ -71,15 +73,15 @@ def _r0_table(model: Mapping[str, Any]) -> list[Table]:
 
 def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
     random, gaps = summary["model"]["stochastic"], summary["differences"].get(name)
-    header = ["Outcome", *(["Mean", "95% CI of the mean", "95% of single runs"] if random else ["Value"])]
+    ranges = {"ci": "95% CI of the mean", "runs": "95% of single runs"}
+    ranges = {"runs": "95% of the ensemble"} if summary["model"]["ensemble"] else ranges
+    header = ["Outcome", *(["Mean", *ranges.values()] if random else ["Value"])]
     header += [f"Difference from '{summary['reference']}'"] if gaps else []
     rows = []
     for outcome, values in summary["scenarios"][name].items():
         partly = f" (in {values['runs']:,} runs)" if values["runs"] < summary["replicates"] else ""
         row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, number(values["mean"])]
-        row += (
-            [span(values["ci_low"], values["ci_high"]), span(values["runs_low"], values["runs_high"])] if random else []
-        )
+        row += [span(values[f"{x}_low"], values[f"{x}_high"]) for x in ranges] if random else []
         rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
     return Table(name, header, rows, folded=len(summary["scenarios"]) > 2)
 
@@ -115,7 +117,7 @@ def _bars(summary: Mapping[str, Any], labels: Mapping[str, str], title: str, uni
         tooltip=["scenario:N", alt.Tooltip("mean:Q", format=",.4~r")],
     )
     whiskers = base.mark_rule(color=style.INK).encode(x="ci_low:Q", x2="ci_high:Q")
-    subtitle = "Mean, with its 95% confidence interval." if summary["model"]["stochastic"] else ""
+    subtitle = f"Mean and {_interval(summary)}." if summary["model"]["stochastic"] else ""
     height = len(labels) * (8 + max(14, 9 * len(scenarios)))
     return style.finish(alt.layer(bars, whiskers, data=style.data(rows)), title, subtitle, height)
 
@@ -140,7 +142,7 @@ def _differences_chart(summary: Mapping[str, Any]) -> Chart:
         data=style.data(rows),
     ).properties(width=290, height=22 * len(names))
     frames = chart.facet(alt.Facet("outcome:N", sort=[label(x) for x in headline], title=None), columns=2)
-    subtitle = "Mean and 95% confidence interval. A bar that crosses zero is within noise."
+    subtitle = f"Mean and {_interval(summary)}. Where a bar crosses zero, the sign is not known."
     return style.finish(
         frames.resolve_scale(x="independent"), f"Paired differences from '{summary['reference']}'", subtitle
     )

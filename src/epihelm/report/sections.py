@@ -7,6 +7,7 @@ from epihelm.core.result import Result
 from epihelm.report.blocks import Section
 from epihelm.report.comparison import comparison_sections
 from epihelm.report.fit import fit_sections
+from epihelm.report.forecast import robustness_sections, smooth_fit_sections
 from epihelm.report.regression import regression_sections
 from epihelm.report.reproduction import r0_sections
 from epihelm.report.search import frontier_sections, search_sections
@@ -16,7 +17,9 @@ from epihelm.report.sweep import sweep_sections
 _BUILDERS = (
     search_sections,
     frontier_sections,
+    robustness_sections,
     comparison_sections,
+    smooth_fit_sections,
     sweep_sections,
     regression_sections,
     r0_sections,

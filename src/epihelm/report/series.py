@@ -13,6 +13,7 @@ from epihelm.report import style
 from epihelm.report.style import Chart
 
 _MAX_POINTS = 1000
+_ENSEMBLE = "Line: mean. Band: 95% of the ensemble."
 _BANDS = "Line: mean. Dark band: 95% confidence interval of the mean. Pale band: 95% of single runs."
 
 
@@ -33,7 +34,7 @@ def series_chart(model: Mapping[str, Any], bands: pd.DataFrame, name: str, last_
     if by_signal and len(scenarios) > 1:
         frames = alt.Facet("scenario:N", sort=scenarios, title=None)
         chart = chart.properties(width=340, height=190).facet(frames, columns=2)
-    return style.finish(chart, panel["title"], _BANDS if spread else "")
+    return style.finish(chart, panel["title"], (_ENSEMBLE if model["ensemble"] else _BANDS) if spread else "")
 
 
 def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, log: bool) -> pd.DataFrame:
@@ -60,7 +61,7 @@ def _layers(model: Mapping[str, Any], panel: Mapping[str, Any], colour: alt.Colo
     )
     base = alt.Chart().encode(x=style.date_axis() if dated else steps, color=colour)
     scale = alt.Scale(type="log") if panel["log"] else alt.Scale(zero=panel["from_zero"])
-    axis = alt.Axis(format="~e", tickCount=6) if panel["log"] else style.count_axis()
+    axis = style.count_axis()
 
     def y(field: str) -> alt.Y:
         return alt.Y(f"{field}:Q", title=panel["unit"], scale=scale, axis=axis)
@@ -74,7 +75,10 @@ def _layers(model: Mapping[str, Any], panel: Mapping[str, Any], colour: alt.Colo
     ]
     layers = []
     if spread:
-        layers.append(base.mark_area(opacity=0.12).encode(y=y("runs_low"), y2="runs_high:Q"))
+        layers.append(
+            base.mark_area(opacity=0.2 if model["ensemble"] else 0.12).encode(y=y("runs_low"), y2="runs_high:Q")
+        )
+    if spread and not model["ensemble"]:
         layers.append(base.mark_area(opacity=0.35).encode(y=y("ci_low"), y2="ci_high:Q"))
     layers.append(base.mark_line(strokeWidth=2).encode(y=y("mean"), tooltip=tooltip))
     for text, value in panel["marks"]:

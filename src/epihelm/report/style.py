@@ -12,7 +12,10 @@ Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart
 
 WIDTH, HEIGHT = 720, 260
 INK, GREY = "#1f2933", "#6b7785"
-COUNT_FORMAT = "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'B') : format(datum.value, ',~g')"
+COUNT_FORMAT = (
+    "datum.value > 0 && datum.value < 1e-4 ? format(datum.value, '~e') : "
+    "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'B') : format(datum.value, ',~g')"
+)
 
 # Okabe and Ito's colours for states, and Paul Tol's for everything else. Both are safe for colour blindness.
 STATE_COLOURS = {
@@ -60,7 +63,7 @@ def colour(field: str, names: Sequence[str], title: str | None = None, legend: b
 
 def count_axis() -> alt.Axis:
     """An axis that writes 1,200,000 as 1.2M."""
-    return alt.Axis(labelExpr=COUNT_FORMAT, tickCount=5)
+    return alt.Axis(labelExpr=f"datum.label === '' ? '' : ({COUNT_FORMAT})", tickCount=5)
 
 
 def date_axis() -> alt.X:

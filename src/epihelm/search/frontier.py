@@ -1,6 +1,6 @@
 """The trade-off between health and the cost of measures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epihelm.analysis.intervals import summarise
+from epihelm.analysis.intervals import as_ensemble, summarise
 from epihelm.analysis.runs import Runs, run_scenarios
 from epihelm.core.arrays import Bools, Floats, Objective, Signals
 from epihelm.core.errors import InputError
@@ -71,28 +71,36 @@ def trace_frontier(problem: Problem, settings: SearchSettings, scored: Mapping[s
     scenarios = [(model, policy) for policy in policies.values()]
     new = run_scenarios(scenarios, replicates, problem.seed, problem.objective, problem.workers)
     every = {**scored, **dict(zip(policies, new, strict=True))}
-    table = pd.DataFrame(_point(name, runs, terms) for name, runs in every.items())
-    table["undominated"] = undominated(table["health"].to_numpy(), table["measures"].to_numpy())
-    table["scenario"] = table["name"].isin(list(scored))
+
+    def split(outcomes: pd.DataFrame) -> tuple[Floats, Floats]:
+        health = outcomes[[COST_PREFIX + term for term in terms]].to_numpy().sum(axis=1)
+        return health, outcomes["cost"].to_numpy() - health
+
+    table = frontier_table(every, scored, split)
     return frontier_result(table, f"health cost ({', '.join(terms)})", "cost of measures", policies)
 
 
 def frontier_result(table: pd.DataFrame, health_unit: str, measures_unit: str, policies: dict[str, Policy]) -> Result:
-    """A frontier as a report draws it. The table has a row from `_point` for each policy."""
+    """A frontier as a report draws it. The table is from `frontier_table`."""
     table = table.sort_values(["measures", "health"], ignore_index=True)
     summary = {"frontier": {"health": health_unit, "measures": measures_unit, "points": table.to_dict("records")}}
     return Result(summary, {"frontier": table}, policies)
 
 
-def _point(name: str, runs: Runs, terms: tuple[str, ...]) -> dict[str, Any]:
-    outcomes = runs.outcomes
-    health = outcomes[[COST_PREFIX + term for term in terms]].to_numpy().sum(axis=1)
-    point: dict[str, Any] = {
-        "name": name,
-        "policy": runs.policy.describe(),
-        "infections": outcomes["infections"].mean(),
-    }
-    for axis, values in (("health", health), ("measures", outcomes["cost"].to_numpy() - health)):
-        estimate = summarise(values, not runs.model.stochastic)
-        point |= {axis: float(estimate["mean"]), **{f"{axis}_{x}": float(estimate[x]) for x in ("ci_low", "ci_high")}}
-    return point
+def frontier_table(
+    every: Mapping[str, Runs], scenarios: Collection[str], split: Callable[[pd.DataFrame], tuple[Floats, Floats]]
+) -> pd.DataFrame:
+    """One row per policy. `split` takes its outcomes to (health, measures) by replicate."""
+    points = []
+    for name, runs in every.items():
+        point: dict[str, Any] = {"name": name, "policy": runs.policy.describe(), "scenario": name in scenarios}
+        for axis, values in zip(("health", "measures"), split(runs.outcomes), strict=True):
+            estimate = summarise(values, not runs.model.stochastic)
+            estimate = as_ensemble(estimate) if runs.model.ensemble else estimate
+            point |= {
+                axis: float(estimate["mean"]),
+                **{f"{axis}_{x}": float(estimate[x]) for x in ("ci_low", "ci_high")},
+            }
+        points.append(point)
+    table = pd.DataFrame(points)
+    return table.assign(undominated=undominated(table["health"].to_numpy(), table["measures"].to_numpy()))

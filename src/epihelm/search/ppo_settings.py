@@ -52,12 +52,12 @@ class PPOSettings(Parameters):
     environments: int | None = parameter(None, "Episodes played at once; if left out, up to 256.", ge=1, le=65536)
     rollout: int = parameter(32, "Decisions in each environment between updates.", ge=2, le=100_000)
     epochs: int = parameter(4, "Passes over each rollout.", ge=1, le=1000)
-    learning_rate: float = parameter(0.002, "Adam's step at the start. It falls evenly to 0.", gt=0, le=1)
-    entropy: float = parameter(0.02, "Weight of the bonus for exploring. It falls evenly to 0.", ge=0, le=100)
+    learning_rate: float = parameter(0.0005, "Adam's step at the start. It falls evenly to 0.", gt=0, le=1)
+    entropy: float = parameter(0.003, "Weight of the bonus for exploring. It falls evenly to 0.", ge=0, le=100)
     discount: float | None = parameter(
         None, "Weight of the next decision's value; if left out, 1 for mlp and 0.99 for lstm.", ge=0, le=1
     )
-    gae_lambda: float = parameter(0.9, "Trust in rewards seen, against the critic's estimate.", ge=0, le=1)
+    gae_lambda: float = parameter(0.97, "Trust in rewards seen, against the critic's estimate.", ge=0, le=1)
     median_filter: int | None = parameter(
         None, "Return the network's schedule, median-filtered over this odd number of decisions.", ge=3, le=100_001
     )

@@ -51,6 +51,8 @@ class Problem:
     workers: int
     decide_every: int = 1
     delay: int = 0
+    runs: int | None = None
+    """Training runs per policy, if not left to a pilot."""
     curve: list[dict[str, Any]] = field(default_factory=list)
 
     def seed_for(self, use: str) -> int:
@@ -105,6 +107,8 @@ class Problem:
 
     @cached_property
     def _training_replicates(self) -> int:
+        if self.runs:
+            return self.runs
         most = int(np.clip(100_000 // self.model.population, _PILOT, 1024))
         some = self.levels[np.unique(np.linspace(0, len(self.levels) - 1, 4).astype(int))]
         pilot = self.try_many(partial(_constants, some), len(some), "training", min(most, 64))

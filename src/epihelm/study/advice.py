@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
+from epihelm.calibration.assumptions import FitSettings
+from epihelm.calibration.default import DefaultFit, fit_default
 from epihelm.calibration.paper import PaperFit, PaperSettings, fit_paper
 from epihelm.core.errors import InputError, choose, inside
 from epihelm.core.result import Result
@@ -10,18 +13,20 @@ from epihelm.core.words import number
 from epihelm.data.country import Country
 from epihelm.data.repair import describe
 from epihelm.study import overrides
+from epihelm.study.counsel import check_horizon, counsel
 from epihelm.study.files import build_study
 from epihelm.study.jobs import optimize_study
 from epihelm.study.study import Study
 
-METHODS = ("paper",)
+METHODS = ("default", "paper")
 
 
-def _fit(country: Country, method: str, settings: Sequence[str]) -> PaperFit:
-    choose("method", method, METHODS)
+def _fit(country: Country, method: str, settings: Sequence[str]) -> DefaultFit | PaperFit:
+    paper = choose("method", method, METHODS) == "paper"
+    values = {".".join(path[1:]): value for path, value in overrides.parse(settings)}
     with inside("fit"):
-        options = PaperSettings(**{".".join(path[1:]): value for path, value in overrides.parse(settings)})
-    return fit_paper(country, options)
+        options = PaperSettings(**values) if paper else FitSettings(**values)
+    return fit_paper(country, options) if isinstance(options, PaperSettings) else fit_default(country, options)
 
 
 def _own(setting: str) -> bool:
@@ -47,17 +52,32 @@ def fit_country(country: Country, method: str, settings: Sequence[str] = ()) -> 
     return _fit(country, method, settings).result() + _provenance(country)
 
 
-def advise_country(country: Country, method: str, settings: Sequence[str] = ()) -> tuple[Study, Result]:
-    """Fit, plan, and compare the plan with the real policy. The study that was planned comes back too."""
+def advise_country(
+    country: Country, method: str, settings: Sequence[str] = (), horizon: int | None = None, workers: int | None = None
+) -> tuple[dict[str, Any], Result]:
+    """Fit, plan, and compare the plan with the real or the present policy. The study that was scored comes back too."""
+    check_horizon(horizon)
+    if horizon is not None and choose("method", method, METHODS) == "paper":
+        raise InputError("The paper's method only looks back. Drop --horizon, or use the default method.")
     fit = _fit(country, method, [setting for setting in settings if _own(setting)])
+    others = [setting for setting in settings if not _own(setting)]
+    study, advice = (
+        _as_in_the_paper(fit, others) if isinstance(fit, PaperFit) else counsel(fit, others, horizon, workers)
+    )
+    result = advice + fit.result() + _provenance(country)
+    result.summary["answer"] = advice.summary["answer"]
+    return study.to_dict(), result
+
+
+def _as_in_the_paper(fit: PaperFit, settings: Sequence[str]) -> tuple[Study, Result]:
     model = fit.model
     document = {
         "model": {"kind": model.kind, **model.model_dump(mode="json", exclude_unset=True)},
         "optimize": {"method": "plan"},
         "scenarios": [{"name": "historical", "policy": fit.historical.to_table()}],
     }
-    study = build_study(document, [setting for setting in settings if not _own(setting)])
-    result = optimize_study(study) + fit.result() + _provenance(country)
+    study = build_study(document, settings)
+    result = optimize_study(study)
     real, best = (
         {outcome: values["mean"] for outcome, values in result.summary["scenarios"][name].items()}
         for name in (result.summary["reference"], "optimized")

@@ -1,5 +1,6 @@
 """A study: a model, its scenarios, and how often to run them."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,7 +33,7 @@ class ScenarioTable(Parameters):
     @field_validator("name")
     @classmethod
     def _printable(cls, name: str) -> str:
-        if not name.isprintable() or not name.strip():
+        if not name.strip() or any(unicodedata.category(x) in ("Cc", "Cs", "Zl", "Zp") for x in name):
             raise ValueError("must be printable text on one line.")
         return name
 

@@ -1,0 +1,1 @@
+"""A country as its data show it: an ensemble of plausible fits, with deaths."""

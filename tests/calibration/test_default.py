@@ -1,0 +1,125 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import epihelm as eh
+from epihelm.calibration.assumptions import FitSettings, central
+from epihelm.calibration.backtest import run_backtest
+from epihelm.calibration.compartments import compartments_of, reports_of
+from epihelm.calibration.default import fit_default
+from epihelm.calibration.gdp import falling_curve_of
+from epihelm.calibration.smooth import fit_smooth
+from epihelm.data.country import read_country
+from epihelm.models.fitted.hindsight import plan_schedule
+from epihelm.report.sections import charts
+from epihelm.study.folder import load_result
+from tests.calibration import synthetic
+
+SMALL = ("--set", "fit.members=12", "--set", "replicates=60")
+STATED = central(FitSettings(), synthetic.POPULATION)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return fit_default(read_country(synthetic.country(1, 200)[0]), FitSettings(members=12))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])
+def test_r_effective_is_recovered_from_noisy_reports(seed):
+    table, truth = synthetic.country(seed)
+    fitted = fit_smooth(compartments_of(reports_of(read_country(table)), STATED, raise_share=False))
+    assert np.mean(np.abs(fitted.r_effective / truth - 1) <= 0.1) >= 0.9
+
+
+def test_a_backtest_uses_nothing_after_its_origin():
+    table = synthetic.country(1, 200)[0]
+    later = table.index > 130
+    altered = table.assign(total_cases=table["total_cases"] + later * 50_000 * (table.index - 130))
+    altered.loc[later, "stringency_index"] = 5
+    rows = [run_backtest(x, reports_of(x), STATED, False).rows for x in map(read_country, (table, altered))]
+    origin = rows[0]["date"] - pd.to_timedelta(rows[0]["horizon"], "D")
+    same = (rows[0].drop(columns="actual") == rows[1].drop(columns="actual")).all(axis=1)
+    assert (same == (origin <= table["date"][130])).all()
+
+
+def test_the_fitted_country_keeps_the_contract_and_replays_its_fits(fit):
+    model = fit.looking_back(fit.members[:1])
+    assert eh.check_model(fit.looking_ahead(fit.members, 30)) is None
+    series = eh.simulate(model, eh.Schedule(stringency=fit.middle.data.stringency), replicates=1).series
+    np.testing.assert_allclose(series["infectious"], fit.members[0].people[1], rtol=1e-6)
+    np.testing.assert_allclose(
+        series[["susceptible", "infectious", "recovered", "dead"]].sum(axis=1), synthetic.POPULATION
+    )
+    assert series["new_deaths"].sum() == pytest.approx(fit.reports.deaths[-1] - fit.reports.deaths[0], rel=0.05)
+
+
+def test_the_fan_is_as_wide_as_the_backtests_errors(fit):
+    ahead = eh.simulate(fit.looking_ahead([fit.middle] * 100, 14), replicates=2000).trace.series["reported_infectious"]
+    low, high = np.quantile(np.log(ahead[:, -1]), [0.05, 0.95])
+    last = fit.backtest.rows.query("horizon == 14").iloc[-1]
+    assert high - low == pytest.approx(np.log(last["high"] / last["low"]), rel=0.2)
+
+
+def test_the_schedule_matches_exhaustive_search(fit):
+    model = fit.looking_back(fit.members[:1]).replace(
+        steps=28, stringency_range=(40, 55), death_weight=150, change_weight=0.001
+    )
+    schedules = [
+        eh.Schedule(at=[0, 7, 14, 21], stringency=x) for x in itertools.product(model.levers[0].levels, repeat=4)
+    ]
+    costs = [eh.simulate(model, x, replicates=1).outcomes["cost"][0] for x in [plan_schedule(model, 1), *schedules]]
+    assert costs[0] == pytest.approx(min(costs[1:]))
+    assert len(plan_schedule(model, 1).at) > 1
+
+
+def test_india_fits_and_forecasts_well(cli_json, shared_data):
+    summary = cli_json("advise", shared_data / "countries" / "IND.csv", *SMALL, "--out", "india")
+    assert summary["fits"]["default"]["loss_i"] <= 30_000
+    assert summary["fits"]["default"]["loss_sir"] <= 3e6
+    test = summary["backtest"]["14"]
+    assert test["model"] <= min(0.7 * test["no_change"], test["damped_trend"])
+    assert 0.8 <= test["coverage"] <= 0.97
+    assert summary["answer"][0].startswith("With hindsight")
+    result = load_result(Path("india"))
+    plan = result.tables["series"].query("scenario == 'optimized'")
+    assert plan["infectious"].min() >= 1 and plan["stringency"].between(31.48, 96.3).all()
+    assert all(step % 7 == 0 for step in result.policies["optimized"].at)
+    assert summary["differences"]["optimized"]["cost"]["mean"] < 0
+    assert (
+        summary["scenarios"]["optimized"]["deaths"]["worst_tenth"] > summary["scenarios"]["optimized"]["deaths"]["mean"]
+    )
+    assert "historical" in [point["name"] for point in summary["frontier"]["points"]]
+    assert all(draw().to_dict(validate=True) for draw in charts(result).values())
+
+
+@pytest.mark.parametrize("code", ["IND", "MEX", "BRA", "USA", "JPN", "CAN"])
+def test_gdp_never_rises_with_stringency(shared_data, code):
+    curve = falling_curve_of(read_country(shared_data / "countries" / f"{code}.csv"))
+    assert (np.diff(np.polyval(curve.coefficients, np.arange(101))) <= 0).all()
+    assert ("hardly related" in " ".join(curve.result().summary["warnings"])) == (code == "JPN") != curve.informative
+
+
+def test_looking_ahead_gives_a_rule_and_says_what_is_missing(cli_json):
+    synthetic.country(2, 150)[0].to_csv("mine.csv", index=False)
+    summary = cli_json("advise", "mine.csv", "--horizon", "35", *SMALL, "--set", "model.stringency_range=[0, 100]")
+    assert summary["answer"][0].startswith("For the next 35 days")
+    assert summary["scenarios"]["optimized"]["last_step"]["mean"] == 35
+    assert "from 0 to 100" in " ".join(summary["assumptions"])
+    assert all(
+        text in " ".join(summary["warnings"]) for text in ("inferred from new cases", "typical one", "tested to 28")
+    )
+
+
+def test_cases_alone_give_a_forecast_and_no_plan(cli, cli_json):
+    synthetic.country(2, 60)[0][["date", "total_cases"]].to_csv("mine.csv", index=False)
+    assert "--population" in cli("advise", "mine.csv")[2]
+    summary = cli_json("advise", "mine.csv", "--population", "30000000", "--horizon", "14", *SMALL)
+    assert list(summary["scenarios"]) == ["hold"]
+    assert all(text in " ".join(summary["warnings"]) for text in ("no stringency", "no deaths", "too short"))
+    assert (
+        "use up the population"
+        in cli("fit", "mine.csv", "--population", "3000000", "--set", "fit.reported_share=0.005")[2]
+    )

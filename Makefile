@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint bench
 
 install: .venv/all.stamp
 
@@ -18,6 +18,14 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/base.stamp .venv-peers/peers.stamp
+	$(BIN)/python -m benchmarks.run $(CONTESTS)
+
+.venv-peers/peers.stamp: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -26,5 +34,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/all.stamp: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[deep,dev,viewer]"
+	$(INSTALL) ".[app,deep,dev,viewer]"
 	touch $@ .venv/base.stamp

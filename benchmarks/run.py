@@ -11,9 +11,7 @@ from statistics import median
 from benchmarks.contests import CONTESTS
 
 PEERS_PYTHON = os.environ.get("PEERS_PYTHON", str(Path(".venv-peers/bin/python")))
-HEADER = (
-    "| Tool | Version | Threads | Run, s (range) | Times ours | Infected | Build, s | Import and compile, s | Peak MB |"
-)
+HEADER = "| Tool | Version | Threads | Run, s (range) | Times ours | Infections per person | Build, s | Import and compile, s | Peak MB |"
 
 
 def measure(contest, entry):
@@ -47,7 +45,7 @@ def table(results):
             x["threads"],
             f"{run:.3g} ({min(x['runs']):.3g} to {max(x['runs']):.3g})",
             f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.3g}",
-            f"{x['infected']:.1%}",
+            f"{x['infected']:.3f}",
             f"{x['builds'][0]:.2f}",
             f"{x['warm_up']:.1f}",
             f"{x['peak_mb']:,.0f}",

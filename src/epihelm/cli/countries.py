@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from epihelm.cli import options
-from epihelm.core.errors import InputError
 
 if TYPE_CHECKING:
     from epihelm.data.country import Country
@@ -35,7 +34,7 @@ class _Reading:
 
     def read(self) -> "Country":
         """Read the data, and say what was repaired."""
-        from epihelm.data.country import read_country
+        from epihelm.data.country import column_names, read_country
         from epihelm.data.repair import describe
 
         country = read_country(
@@ -44,7 +43,7 @@ class _Reading:
             population=self.population,
             start=self.start and self.start.date(),
             end=self.end and self.end.date(),
-            columns=self._mapped(),
+            columns=column_names(self.columns or ()),
             date_order=self.date_order,
         )
         for line in (*describe(country.repairs), *country.notes):
@@ -53,6 +52,8 @@ class _Reading:
 
     def request(self, country: "Country", method: str, settings: list[str] | None) -> dict[str, object]:
         """What was asked for, as the manifest keeps it."""
+        from epihelm.data.country import column_names
+
         first, last = (str(day.date()) for day in country.table["date"].iloc[[0, -1]])
         return {
             "method": method,
@@ -60,20 +61,10 @@ class _Reading:
             "population": country.population,
             "start": first,
             "end": last,
-            "columns": self._mapped(),
+            "columns": column_names(self.columns or ()),
             "date_order": self.date_order,
             "set": settings or [],
         }
-
-    def _mapped(self) -> dict[str, str]:
-        mapped: dict[str, str] = {}
-        for text in self.columns or ():
-            target, _, heading = (part.strip() for part in text.partition("="))
-            if not target or not heading:
-                raise InputError(f"--column '{text}' needs two names, as in --column total_cases=Confirmed.")
-            if mapped.setdefault(target.lower(), heading) != heading:
-                raise InputError(f"--column {target} is given twice. Keep one.")
-        return mapped
 
 
 def show(

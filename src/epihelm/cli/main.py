@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from epihelm.cli import app as web
 from epihelm.cli import countries, export, fetch, reports, reproduction, studies, watch
 from epihelm.core.errors import InputError
 
@@ -23,6 +24,7 @@ for command in (
     countries.advise,
     reports.report,
     export.export_rddl,
+    web.app,
 ):
     app.command()(command)
 data.command()(countries.show)

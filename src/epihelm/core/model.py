@@ -90,6 +90,8 @@ class Model(Parameters):
     stochastic: ClassVar[bool] = True
     ensemble: ClassVar[bool] = False
     """Whether replicates are rival accounts of one world, so that an interval is their own range."""
+    presets: ClassVar[tuple[str, ...]] = ()
+    """The values that its parameter `preset` takes, if it has one."""
     step_unit: ClassVar[str] = "day"
     headline: ClassVar[tuple[str, ...]] = ("cost", "infections", "peak_infectious", "peak_step")
     """The outcomes that a report leads with. Its sentences use the first three."""
@@ -149,6 +151,10 @@ class Model(Parameters):
     def shared_bytes(self) -> int:
         """The memory that all replicates share."""
         return 0
+
+    def for_watching(self) -> "Model":
+        """The same model, keeping whatever it needs to show single agents."""
+        return self
 
     def outcomes(self, series: Signals) -> Mapping[str, Array]:
         """The model's own outcomes, one value per replicate, from series shaped (replicate, step)."""

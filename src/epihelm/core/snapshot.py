@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from epihelm.core.arrays import Array, Floats
 
 
@@ -25,3 +27,9 @@ class Watchable(Protocol):
 
     def snapshot(self, row: int, limit: int) -> Snapshot:
         """The agents of one replicate, or an even sample of `limit` of them."""
+
+
+def scattered(population: int, limit: int) -> Array:
+    """An even sample of agents' numbers in a fixed, shuffled order, since neighbouring numbers are often alike."""
+    count = min(population, limit)
+    return np.random.default_rng(0).permutation(np.arange(count) * population // count)

@@ -1,7 +1,7 @@
 """One country's daily figures in the tidy layout: read, checked and repaired."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -61,6 +61,18 @@ class Country:
         """The table in the tidy layout. Reading it back gives the same table and no repairs."""
         whole = self.table.astype(dict.fromkeys(CUMULATIVE, "Int64"))
         return whole.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n")
+
+
+def column_names(pairs: Iterable[str]) -> dict[str, str]:
+    """Texts such as "total_cases=Confirmed" as the mapping that `read_country` takes."""
+    mapped: dict[str, str] = {}
+    for text in pairs:
+        target, _, heading = (part.strip() for part in text.partition("="))
+        if not target or not heading:
+            raise InputError(f"--column '{text}' needs two names, as in --column total_cases=Confirmed.")
+        if mapped.setdefault(target.lower(), heading) != heading:
+            raise InputError(f"--column {target} is given twice. Keep one.")
+    return mapped
 
 
 def read_country(

@@ -1,6 +1,7 @@
 """The report as one HTML file that needs no network, and charts as image files."""
 
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -13,27 +14,33 @@ from altair.utils.schemapi import debug_mode
 from epihelm.core.errors import InputError
 from epihelm.core.result import Result
 from epihelm.core.writing import write_durably
+from epihelm.report.blocks import Section
 from epihelm.report.sections import sections
 from epihelm.report.style import Chart
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
 
 
-def render_report(result: Result) -> str:
-    """The whole page."""
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("epihelm.report"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    parts = sections(result)
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("epihelm.report")
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+
+
+def render_body(summary: Mapping[str, Any], parts: Sequence[Section]) -> tuple[str, dict[str, Any]]:
+    """Sections as HTML, between the answer and the assumptions, and the charts to draw in them."""
     # Checking each chart against the Vega-Lite schema takes longer than most runs; the tests do it.
     with debug_mode(False):
         specs = {name: draw().to_dict(validate=False) for part in parts for name, draw in part.charts.items()}
-    return templates.get_template("report.html").render(
-        summary=result.summary,
-        sections=parts,
-        specs=specs,
-        library=chart_library(),
-        version=version("epihelm"),
+    return _templates().get_template("body.html").render(summary=summary, sections=parts), specs
+
+
+def render_report(result: Result) -> str:
+    """The whole page."""
+    body, specs = render_body(result.summary, sections(result))
+    page = _templates().get_template("report.html")
+    return page.render(
+        summary=result.summary, body=body, specs=specs, library=chart_library(), version=version("epihelm")
     )
 
 

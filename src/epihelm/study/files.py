@@ -39,9 +39,9 @@ def _study_file(source: str | Path) -> Path | None:
 def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
     """Read a study file or a built-in study, with `settings` such as "model.beta=0.2" applied."""
     path = _study_file(source)
-    text = example(str(source)) if path is None else _read(path)
+    text = example(str(source)) if path is None else read_study_text(path, str(path))
     try:
-        study = build_study(_parse(text), settings, Path() if path is None else path.parent)
+        study = build_study(parse_study(text), settings, Path() if path is None else path.parent)
     except InputError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines()), error.fields) from None
     return study if path is None else replace(study, files=(path, *study.files))
@@ -58,20 +58,22 @@ def build_study(document: dict[str, Any], settings: Iterable[str] = (), folder: 
     return Study.from_dict(document, folder)
 
 
-def _read(path: Path) -> str:
+def read_study_text(path: Path, name: str, limit: int = MAX_BYTES) -> str:
+    """A study file's text. Messages call it `name`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a study file, or see `epihelm examples`.")
-    if path.exists() and path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path} is over the limit of {MAX_BYTES // 10**6} MB for a study file.")
+    if path.exists() and path.stat().st_size > limit:
+        raise InputError(f"{name} is over the limit of {limit // 10**6} MB for a study file.")
     content = read_bytes(path)
     try:
         # Text pasted from a web page or a word processor often has no-break spaces.
         return decode(content, str(path), guess=False).replace("\xa0", " ")
     except InputError:
-        raise InputError(f"{path} is not text in a known encoding. Save the study as plain text in UTF-8.") from None
+        raise InputError(f"{name} is not text in a known encoding. Save the study as plain text in UTF-8.") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_study(text: str) -> dict[str, Any]:
+    """A study file's contents, not yet checked."""
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

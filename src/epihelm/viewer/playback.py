@@ -39,7 +39,7 @@ class Playback:
     def restart(self) -> None:
         """Go back to step 0 of the same run. Held levers stay held."""
         self.model, policy = self.scenarios[self.scenario]
-        self.simulation = self.model.start(replicate_keys(self.seed, np.array([0])))
+        self.simulation = self.model.for_watching().start(replicate_keys(self.seed, np.array([0])))
         self.simulation.workers = cores()
         self.snapshot = self._before = self._look()
         self.phase = 1.0

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from epihelm.core.arrays import Bools, Floats, Ints, Keys, Signals
 from epihelm.core.machine import in_parts
 from epihelm.core.simulation import Simulation
+from epihelm.core.snapshot import Snapshot, scattered
 from epihelm.models.community import course, transmission
 from epihelm.models.community import state as s
 from epihelm.models.community.population import BRACKETS
@@ -75,6 +76,9 @@ class CommunitySimulation(Simulation):
     def redraw(self) -> None:
         course.redraw(self._agents(), self.illness, self.keys, self.clock)
         self.lockdown_keys = np.where(self.used[:, 2], self.lockdown_keys, self.keys)
+
+    def snapshot(self, row: int, limit: int) -> Snapshot:
+        return Snapshot(STAGES, self.status[row, scattered(self.model.population, limit)] & s.STAGE)
 
     def _apply(self, levers: Mapping[str, Floats], running: Bools) -> None:
         model, level = self.model, levers["lockdown"]

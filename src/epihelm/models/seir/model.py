@@ -13,6 +13,7 @@ from epihelm.core.errors import InputError, choose
 from epihelm.core.model import MAX_STEPS, Lever, Signal
 from epihelm.core.parameters import parameter, weight
 from epihelm.core.simulation import Simulation
+from epihelm.core.snapshot import Snapshot, scattered
 from epihelm.models.agents import MAX_AGENTS, WellMixed, blank_record, line_list, quadratic_cost, sweep_around
 from epihelm.models.seir import kernel
 from epihelm.models.seir.presets import PRESETS
@@ -33,6 +34,7 @@ class SEIR(WellMixed):
     """
 
     kind = "seir"
+    presets = tuple(PRESETS)
     displaces: ClassVar = {name: (rate,) for name, rate in _RATE_FOR.items()} | {"preset": (*_RATE_FOR.values(),)}
 
     population: int = parameter(2500, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)
@@ -117,6 +119,9 @@ class SEIR(WellMixed):
             return {"expected": math.inf, "nominal": math.inf}
         return {"expected": self.beta * self.contacts / -math.expm1(-self.gamma), "nominal": self.r0}
 
+    def for_watching(self) -> Self:
+        return self.replace(line_list=True)
+
     def index_case(self) -> Self:
         return self._index_case(self.gamma)
 
@@ -160,6 +165,13 @@ class SEIRSimulation(Simulation):
 
     def records(self) -> Mapping[str, Array]:
         return line_list(self.clock, self.record, ("infected_step", "infectious_step", "recovered_step"))
+
+    def snapshot(self, row: int, limit: int) -> Snapshot:
+        """Needs the line list. Agents are numbered in order of infection, so the susceptible come last."""
+        agents = scattered(self.model.population, limit)
+        stage = (self.record[row, agents] <= self.clock[row]).sum(axis=1)
+        reached = agents < self.model.population - self.counts[row, kernel.SUSCEPTIBLE]
+        return Snapshot(_STATES, stage * reached)
 
     def _people(self) -> kernel.People:
         return kernel.People(self.counts, self.resistance, self.calendar, self.record)

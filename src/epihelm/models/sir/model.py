@@ -12,6 +12,7 @@ from epihelm.core.model import MAX_STEPS, Lever, Signal
 from epihelm.core.parameters import parameter, weight
 from epihelm.core.planning import Plan
 from epihelm.core.simulation import Simulation
+from epihelm.core.snapshot import Snapshot, scattered
 from epihelm.models.agents import MAX_AGENTS, WellMixed, blank_record, line_list, sweep_around
 from epihelm.models.sir import kernel
 
@@ -121,6 +122,11 @@ class SIRSimulation(Simulation):
     def records(self) -> Mapping[str, Array]:
         names = ("infected_step", "infectious_step", "recovered_step", "infector")
         return line_list(self.clock, self.record[:, :, [0, 0, 1, 2]], names)
+
+    def snapshot(self, row: int, limit: int) -> Snapshot:
+        agents = scattered(self.model.population, limit)
+        ill = np.isin(agents, self.cases[row, : self.counts[row, kernel.INFECTIOUS], 0])
+        return Snapshot(("susceptible", "infectious", "recovered"), 2 * self.reached[row, agents] - ill)
 
     def _people(self) -> kernel.People:
         return kernel.People(self.counts, self.reached, self.cases, self.record)

@@ -1,0 +1,95 @@
+"""The Country page."""
+
+import os
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from shiny import Inputs, Session, reactive
+
+from epihelm.app import views
+from epihelm.app.downloads import Finished, offer
+from epihelm.app.jobs import Job, Slot
+from epihelm.core.errors import InputError
+from epihelm.core.result import Result
+from epihelm.data.country import Country, column_names, read_country
+from epihelm.study.advice import advise_country, fit_country
+from epihelm.study.folder import safe_name
+
+# The library's messages name the command line's options.
+_CONTROLS = {
+    "--country": "the field 'Country'",
+    "--population": "the field 'Population'",
+    "--column": "the field 'Your column names':",
+    "--date-order": "the field 'Order of dates':",
+    "--horizon": "'Days to look ahead'",
+}
+
+
+def _read(uploads: Sequence[Mapping[str, Any]], columns: str, **options: Any) -> Country:
+    """Read the files under safe forms of their own names, which tell some publishers' files apart."""
+    if not uploads:
+        raise InputError("Choose one or more data files first.")
+    with TemporaryDirectory() as folder:
+        paths: list[Path] = []
+        for upload in uploads:
+            given = Path(upload["name"])
+            path = Path(folder, f"{safe_name(given.stem)}.{safe_name(given.suffix)}")
+            paths.append(path.with_stem(f"{path.stem}-{len(paths)}") if path.exists() else path)
+            shutil.copyfile(upload["datapath"], paths[-1])
+        try:
+            return read_country(paths, columns=column_names(filter(str.strip, columns.split(","))), **options)
+        except InputError as error:
+            raise InputError(str(error).replace(folder + os.sep, "")) from None
+
+
+def country_page(input: Inputs, session: Session) -> list[Slot]:
+    """Show what is understood as soon as files arrive; fit or advise on request."""
+    slot = Slot(session, "country")
+    latest: list[Finished] = []
+    offer(session, "country", lambda: latest[-1] if latest else None, "report", "table")
+
+    def work(read: Callable[[], Country], then: Callable[[Country], Result] | None, job: Job) -> None:
+        try:
+            country = read()
+            job.send("show", **views.shown("understood", views.understood(country)))
+            result = then(country) if then else None
+        except InputError as error:
+            text = str(error)
+            for option, control in _CONTROLS.items():
+                text = text.replace(option, control)
+            raise InputError(text) from None
+        # A result must not stay beside data that it was not made from.
+        job.send(
+            "show", **(views.whole("advice", result) if result else views.shown("advice", [])), downloads=bool(result)
+        )
+        latest[:] = [Finished(Result({"title": country.name}) + result, {}, country.to_csv())] if result else []
+
+    def start(then: Callable[[Country], Result] | None) -> None:
+        options = {
+            "country": input.country().strip() or None,
+            "population": input.population(),
+            "date_order": input.date_order() or None,
+        }
+        slot.start(partial(work, partial(_read, input.data_files() or (), input.columns(), **options), then))
+
+    @reactive.effect
+    def _understand() -> None:
+        if input.data_files():
+            start(None)
+
+    @reactive.effect
+    @reactive.event(input.fit)
+    def _fit() -> None:
+        start(lambda country: fit_country(country, "default"))
+
+    @reactive.effect
+    @reactive.event(input.advise)
+    def _advise() -> None:
+        horizon = input.horizon()
+        start(lambda country: advise_country(country, "default", (), horizon)[1])
+
+    return [slot]

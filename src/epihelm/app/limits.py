@@ -1,0 +1,41 @@
+"""How much one request may ask of the server."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from epihelm.core.errors import InputError, inside
+from epihelm.models import model_class
+from epihelm.models.agents import AgentModel
+from epihelm.study.study import Study
+
+UPLOAD_BYTES = 200_000_000
+"""In all, for one browser session."""
+STUDY_BYTES = 1_000_000
+AGENTS = 2_000_000
+SCENARIOS = 32
+RECORDED_STEPS = 10_000_000
+SEARCH_SECONDS = 300
+JOB_SECONDS = 900
+_INSTEAD = "For more, download the study and use the command line."
+
+
+def checked_study(document: Mapping[str, Any]) -> Study:
+    """The study, refused if it is too large or names a file. Populations are checked before any is built."""
+    table, scenarios = document.get("model"), document.get("scenarios")
+    if isinstance(table, dict):
+        with inside("model.kind"):
+            of_agents = issubclass(model_class(table.get("kind")), AgentModel)
+        changes = [x.get("model") for x in scenarios if isinstance(x, dict)] if isinstance(scenarios, list) else []
+        sizes = [x["population"] for x in (table, *changes) if isinstance(x, dict) and "population" in x]
+        if of_agents and any(not isinstance(size, int | float) or size > AGENTS for size in sizes):
+            raise InputError.in_fields({"model.population": f"must be a number, up to {AGENTS:,} here. {_INSTEAD}"})
+    if isinstance(scenarios, list) and len(scenarios) > SCENARIOS:
+        raise InputError.in_fields({"scenarios": f"the app takes up to {SCENARIOS}. {_INSTEAD}"})
+    study = Study.from_dict(document)
+    steps = sum(
+        model.steps * (study.table.replicates if model.stochastic else 1) for model, _ in study.scenarios.values()
+    )
+    if steps > RECORDED_STEPS:
+        text = f"times steps and scenarios is {steps:,}, and the app takes up to {RECORDED_STEPS:,}. {_INSTEAD}"
+        raise InputError.in_fields({"replicates": text})
+    return study

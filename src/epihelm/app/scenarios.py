@@ -1,0 +1,104 @@
+"""The list of scenarios, and the dialog that adds or edits one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from htmltools import Tag, tags
+from shiny import ui
+
+from epihelm.core.errors import InputError, inside
+from epihelm.core.model import Model
+from epihelm.core.policies import Constant, policy_from_table
+from epihelm.core.words import label
+from epihelm.study.study import ScenarioTable
+
+
+def scenario_list(scenarios: Sequence[Mapping[str, Any]]) -> Tag:
+    """Each scenario in words, with its buttons."""
+    items = []
+    for index, scenario in enumerate(scenarios):
+        policy = policy_from_table(scenario["policy"]) if "policy" in scenario else Constant()
+        changes = ", ".join(f"{name} = {value}" for name, value in scenario.get("model", {}).items())
+        text = changes if changes and policy == Constant() else "; ".join(filter(None, (policy.describe(), changes)))
+        buttons = [
+            tags.button(
+                verb,
+                type="button",
+                class_="btn btn-sm btn-link",
+                data_send=verb.lower(),
+                data_value=str(index),
+                aria_label=f"{verb} {scenario['name']}",
+            )
+            for verb in (("Edit", "Remove") if len(scenarios) > 1 else ("Edit",))
+        ]
+        items.append(
+            tags.li(tags.div(tags.strong(scenario["name"]), tags.div(text, class_="hint")), tags.div(*buttons))
+        )
+    return tags.ul(*items, class_="scenarios")
+
+
+def scenario_dialog(model: Model, scenario: Mapping[str, Any]) -> Tag:
+    """The dialog, filled in from a scenario."""
+    policy = scenario.get("policy", {"kind": "constant"})
+    kinds = {"constant": "All the time", "threshold": "When a signal is high"}
+    own = policy["kind"] if policy["kind"] in kinds else "keep"
+    values = policy.get("levers", {}) if own != "keep" else {}
+    levers = [
+        ui.input_numeric(
+            f"lever_{x.name}",
+            f"{label(x.name)} ({'0 or 1' if x.switch else f'{x.low:g} to {x.high:g}'})",
+            values.get(x.name, x.default),
+            min=x.low,
+            max=x.high,
+            step=1 if x.switch else (x.high - x.low) / 20,
+        )
+        for x in model.levers
+    ]
+    signals = {signal.name: label(signal.name) for signal in model.signals if signal.observable}
+    trigger = (
+        ui.input_select("trigger_signal", "Signal", signals, selected=policy.get("signal", "infectious")),
+        ui.input_numeric("trigger_on", "On above", policy.get("on_above", max(model.population // 100, 1))),
+        ui.input_numeric("trigger_off", "Off below (optional)", policy.get("off_below")),
+        ui.input_checkbox("trigger_share", "These are shares of the population", policy.get("share", False)),
+    )
+    return ui.modal(
+        ui.input_text("scenario_name", "Name", scenario["name"]),
+        ui.input_select(
+            "scenario_kind",
+            "Measures apply",
+            kinds | ({"keep": "As in the file"} if own == "keep" else {}),
+            selected=own,
+        ),
+        ui.panel_conditional("input.scenario_kind != 'keep'", *levers),
+        ui.panel_conditional("input.scenario_kind == 'threshold'", *trigger),
+        tags.div(id="scenario-problem", class_="problem", role="alert"),
+        title="Scenario",
+        footer=[ui.modal_button("Cancel"), ui.input_action_button("scenario_save", "Save", class_="btn-primary")],
+        easy_close=True,
+        fade=False,
+    )
+
+
+def scenario_from(
+    read: Callable[[str], Any], model: Model, old: Mapping[str, Any], others: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """The scenario that the dialog describes, refused if it cannot be run."""
+    scenario, kind = {**old, "name": read("scenario_name").strip()}, read("scenario_kind")
+    if scenario["name"] in [other["name"] for other in others]:
+        raise InputError("Another scenario has this name. Choose a new one.")
+    if kind != "keep":
+        levers = {
+            x.name: read(f"lever_{x.name}") for x in model.levers if read(f"lever_{x.name}") not in (None, x.default)
+        }
+        table = {"kind": "constant", "levers": levers}
+        if kind == "threshold":
+            if not levers:
+                raise InputError("Set at least one lever for the signal to switch on.")
+            names = {"signal": "signal", "on_above": "on", "off_below": "off", "share": "share"}
+            table |= {"kind": "threshold", **{key: read(f"trigger_{name}") for key, name in names.items()}}
+        with inside("policy"):
+            policy = policy_from_table(table)
+            policy.check(model)
+        scenario["policy"] = policy.to_table()
+    ScenarioTable(**scenario)
+    return scenario

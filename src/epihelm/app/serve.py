@@ -1,0 +1,70 @@
+"""Starting the server."""
+
+import ipaddress
+import socket
+import threading
+import webbrowser
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from urllib.parse import quote
+
+import uvicorn
+from altair.utils.schemapi import disable_debug_mode
+from shiny import App
+from starlette.applications import Starlette
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+
+from epihelm.app import limits
+from epihelm.app.guard import Guard
+from epihelm.app.layout import page
+from epihelm.app.server import server
+from epihelm.core.errors import InputError
+from epihelm.report.page import chart_library
+
+MIN_TOKEN = 16
+_USUAL_PORT = 8000
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, _USUAL_PORT if port is None else port), family=family)
+    except OSError as error:
+        if port is None:
+            return _listen(host, 0)
+        raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}. Choose another --port.") from None
+
+
+def serve(host: str, port: int | None, token: str | None, names: Sequence[str], open_browser: bool) -> None:
+    """Run until interrupted. `names` are other host names by which browsers may reach it."""
+    if (token or names or not _is_loopback(host)) and len(token or "") < MIN_TOKEN:
+        raise InputError(f"Listening beyond this machine needs a --token, of {MIN_TOKEN} characters or more.")
+    listener = _listen(host, port)
+    port = listener.getsockname()[1]
+    own = f"[{host}]" if ":" in host else host
+    hosts = {f"{name}:{port}" for name in (own, "127.0.0.1", "localhost", *names)}
+    hosts |= {name.removesuffix(":80") for name in hosts}
+    disable_debug_mode()
+    library = chart_library()
+    shiny = App(page(), server, static_assets=Path(str(resources.files("epihelm.app") / "www")))
+    routes = [
+        Route("/vega.js", lambda _: Response(library, media_type="text/javascript")),
+        Route("/favicon.ico", lambda _: Response(status_code=204)),
+        Mount("/", shiny),
+    ]
+    address = f"http://{names[0] if names else own}:{port}/" + (f"?token={quote(token)}" if token else "")
+    print(f"epihelm is at {address} (Ctrl-C to stop)", flush=True)
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    guarded = Guard(Starlette(routes=routes), hosts, token)
+    config = uvicorn.Config(guarded, log_level="warning", ws_max_size=limits.STUDY_BYTES, timeout_graceful_shutdown=2)
+    uvicorn.Server(config).run([listener])

@@ -1,0 +1,116 @@
+"""Results as the page needs them."""
+
+from collections.abc import Iterable, Mapping
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from epihelm.analysis import sentences
+from epihelm.analysis.comparison import Comparison
+from epihelm.analysis.regression import Regression
+from epihelm.analysis.runs import describe_model
+from epihelm.core.loop import run_steps
+from epihelm.core.model import Model
+from epihelm.core.policies import Policy
+from epihelm.core.progress import track
+from epihelm.core.random import replicate_keys
+from epihelm.core.result import Result, plain
+from epihelm.core.snapshot import Watchable
+from epihelm.core.words import label, listed, number
+from epihelm.data.country import Country
+from epihelm.data.repair import describe
+from epihelm.report.blocks import Section, Table
+from epihelm.report.page import render_body
+from epihelm.report.sections import sections
+from epihelm.report.series import series_chart
+from epihelm.report.style import STATE_COLOURS
+
+_AGENTS, _FRAMES = 400, 600
+
+
+def shown(target: str, parts: Iterable[Section], **sentences_by_kind: list[str]) -> dict[str, Any]:
+    """A message that fills part of the page with sections, under any `answer` and `warnings`."""
+    html, specs = render_body({"answer": [], "warnings": [], "assumptions": [], **sentences_by_kind}, list(parts))
+    return {"target": target, "html": html, "specs": specs}
+
+
+def whole(target: str, result: Result) -> dict[str, Any]:
+    """A message that fills part of the page with all that a report would hold."""
+    return shown(target, sections(result), **{x: result.summary[x] for x in ("answer", "warnings", "assumptions")})
+
+
+def true_r0(model: Model) -> str:
+    """R0 in a line."""
+    r0 = describe_model(model)["r0"]
+    nominal = f" (nominal {number(r0['nominal'])})" if r0 and "nominal" in r0 else ""
+    return f"True R0 with no measures: {number(r0['expected'])}{nominal}" if r0 else ""
+
+
+def playback(comparison: Comparison, name: str, seed: int) -> dict[str, Any]:
+    """One scenario over time: its chart, its mean counts, and the agents of its first run."""
+    runs = comparison.runs[name]
+    model, last = runs.model, max(int(np.quantile(runs.trace.last_step, 0.9)), int(runs.trace.last_step[0]), 1)
+    chart = "states" if any(panel.name == "states" for panel in model.panels) else "infectious"
+    spec = series_chart(describe_model(model), runs.bands.assign(scenario=name), chart, last).to_dict(validate=False)
+    states = [signal.name for signal in model.signals if signal.compartment]
+    counts = [
+        {
+            "name": label(x),
+            "colour": STATE_COLOURS.get(x, "#555"),
+            "means": runs.trace.series[x][:, : last + 1].mean(axis=0),
+        }
+        for x in states
+    ]
+    message = {"spec": spec, "last": last, "unit": label(model.step_unit), "counts": counts, "runs": len(runs)}
+    view: dict[str, Any] = plain(message | {"agents": _agents(model, runs.policy, seed, last)})
+    return view
+
+
+def _agents(model: Model, policy: Policy, seed: int, last: int) -> dict[str, Any] | None:
+    simulation = model.for_watching().start(replicate_keys(seed, np.arange(1)))
+    if not isinstance(simulation, Watchable):
+        return None
+    stride, frames = -(-last // _FRAMES), []
+    with track("Following the agents", last) as advance:
+        for step, _ in enumerate(chain([None], run_steps(simulation, policy.start(simulation), model.cost))):
+            advance(1)
+            if step % stride == 0:
+                view = simulation.snapshot(0, _AGENTS)
+                places = (
+                    None
+                    if view.positions is None
+                    else np.round(1000 * view.positions / np.array(view.room)).astype(int).ravel()
+                )
+                frames.append({"states": (view.states + 48).astype(np.uint8).tobytes().decode(), "places": places})
+    colours = [STATE_COLOURS[name] for name in view.state_names]
+    return {"frames": frames, "stride": stride, "colours": colours, "room": view.room, "population": model.population}
+
+
+def net_effect(regression: Regression, lever: str, levels: Mapping[str, float]) -> str:
+    """A lever's effect at chosen levels of the others, beside the one that its own coefficient gives."""
+    if lever not in regression.design.levers:
+        return f"{label(lever)} is the same in every scenario, so its effect cannot be estimated."
+    others = {name: levels.get(name) or 0.0 for name in regression.design.levers if name != lever}
+
+    def sentence(at: Mapping[str, float]) -> str:
+        effect = regression.net_effect(lever, at)
+        where = f"With {listed(f'{name} at {value:g}' for name, value in at.items())}, taking" if at else "Taking"
+        if not effect["estimable"]:
+            return f"{where} {lever} up has an effect that these scenarios cannot identify."
+        points = plain({x: 100 * effect[x] for x in ("mean", "ci_low", "ci_high")})
+        beyond = " (extrapolated: no scenario is there)" if effect["extrapolated"] else ""
+        change = sentences.change("peak prevalence, in percentage points,", points)
+        return f"{where} {lever} from {effect['from']:g} to {effect['to']:g} leaves {change}{beyond}."
+
+    alone = f" Its main effect alone would say: {sentence(dict.fromkeys(others, 0.0))}" if any(others.values()) else ""
+    return sentence(others) + alone
+
+
+def understood(country: Country) -> list[Section]:
+    """What was read, and what was repaired."""
+    header, *rows = (line.split(",") for line in country.to_csv().splitlines())
+    ends = rows if len(rows) <= 8 else [*rows[:4], ["…"] * len(header), *rows[-4:]]
+    table = Table(f"{country.name}: {len(rows):,} days", [label(name) for name in header], ends)
+    notes = [*describe(country.repairs), *country.notes] or ["The data needed no repair."]
+    return [Section("What was understood", tables=[table]), Section("What was repaired or is missing", notes)]

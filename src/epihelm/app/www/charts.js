@@ -1,0 +1,26 @@
+// Fits one of the report's charts to the space that it has here.
+export async function drawChart(figure, original) {
+  const spec = structuredClone(original), width = Math.min(figure.clientWidth - 40, 1000);
+  const narrow = width < 560;
+  if (spec.facet) {
+    if (narrow) spec.columns = 1;
+    if (narrow && spec.spec.width) spec.spec.width = Math.min(spec.spec.width, width - 90);
+  } else if (typeof spec.width === "number") {
+    spec.width = width;
+    spec.autosize = {type: "fit-x", contains: "padding"};
+  }
+  if (narrow) {
+    const wrap = (text, size) => [text].flat().flatMap((line) => line.match(new RegExp(`\\S.{0,${size}}(?=\\s|$)`, "g")) ?? line);
+    spec.title.text = wrap(spec.title.text, 36);
+    if (spec.title.subtitle) spec.title.subtitle = wrap(spec.title.subtitle, 48);
+    for (const part of [spec, spec.spec, ...(spec.layer ?? []), ...(spec.spec?.layer ?? [])]) {
+      const legend = part?.encoding?.color?.legend;
+      if (legend?.columns) legend.columns = 2;
+    }
+  }
+  const actions = {export: true, source: false, compiled: false, editor: false};
+  const name = figure.dataset.chart ?? "chart";
+  const {view} = await vegaEmbed(figure, spec, {renderer: "svg", actions, downloadFileName: name});
+  figure.querySelector("summary")?.setAttribute("aria-label", "Save this chart");
+  return view;
+}

@@ -1,0 +1,212 @@
+import io
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+import epihelm as eh
+from epihelm.core.words import number
+from epihelm.study.files import example
+from tests.calibration import synthetic
+
+PAGES = ("Set up", "Results", "Compare", "Statistics", "Optimise", "Country", "Methods")
+UNLABELLED = """() => [...document.querySelectorAll('input, select, button, textarea, progress')]
+    .filter(x => !(x.labels?.length || x.ariaLabel || x.textContent.trim() && x.tagName == 'BUTTON'))
+    .map(x => x.outerHTML)"""
+
+
+def library(name, *settings):
+    study = eh.load_study(name, settings)
+    return eh.compare(study.model, study.scenarios, replicates=study.table.replicates, seed=study.table.seed)
+
+
+def go(page, name):
+    page.get_by_role("tab", name=name).click()
+
+
+def field(page, path):
+    return page.locator(f'.field[data-field="{path}"] input')
+
+
+def download(page, identifier):
+    with page.expect_download() as started:
+        page.click(f"#{identifier}")
+    return Path(started.value.path()).read_text("utf-8")
+
+
+def upload_study(page, text):
+    page.set_input_files("#study_file", {"name": "mine.toml", "mimeType": "text/plain", "buffer": text.encode()})
+
+
+def test_the_first_screen_and_the_pages_that_follow_it_match_the_library(visit):
+    page, expected = visit(), library("seven-scenarios")
+    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+    expect(page.locator("#r0")).to_have_text("True R0 with no measures: 3.57 (nominal 3.03)")
+
+    go(page, "Results")
+    expect(page.locator("#timeline svg.marks")).to_be_visible()
+    page.locator("#step").fill("39")
+    page.locator("#step").press("ArrowRight")
+    mean = expected.runs["nothing"].series.query("step == 40")["infectious"].mean()
+    expect(page.locator("#counts strong").nth(2)).to_have_text(number(mean))
+    page.locator("#play").press("Enter")
+    expect(page.locator("#step-label")).not_to_have_text("Day 40")
+
+    go(page, "Compare")
+    expect(page.locator('#compare [data-chart="differences"] svg.marks')).to_be_visible()
+    assert number(-expected.differences.loc[("masks", "infections"), "mean"]) in page.inner_text("#compare")
+
+    go(page, "Statistics")
+    expect(page.locator('#statistics [data-chart="q-q"] svg.marks')).to_be_visible()
+    page.fill("#level_mask", "0.6")
+    effect = expected.regression().net_effect("distancing", {"mask": 0.6, "lockdown": 0})
+    expect(page.locator("#net-effect")).to_contain_text(f"by {number(abs(100 * effect['mean']))} (95% CI")
+    expect(page.locator("#net-effect")).to_contain_text("main effect alone")
+
+    go(page, "Methods")
+    expect(page.locator(".manual")).to_contain_text("R0 = contacts·(1 - exp(-β·dt))")
+    for name in PAGES:
+        go(page, name)
+        assert page.evaluate(UNLABELLED) == []
+
+
+def test_a_bad_value_is_explained_beside_its_field_and_the_last_result_stays(visit):
+    page = visit()
+    before = page.inner_text("#overview .answer")
+    field(page, "model.beta").fill("-1")
+    expect(page.locator('.field[data-field="model.beta"] .problem')).to_contain_text("greater than or equal to 0")
+    assert page.inner_text("#overview .answer") == before
+    field(page, "model.beta").fill("0.5")
+    expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", "model.beta=0.5").summary)
+    expect(page.locator('.field[data-field="model.beta"] .problem')).to_be_empty()
+    page.select_option("#preset", "tang")
+    expect(page.locator("#r0")).to_contain_text("(nominal 6.47)")
+    field(page, "model.population").fill("3000000")
+    expect(page.locator('.field[data-field="model.population"] .problem')).to_contain_text("up to 2,000,000")
+
+
+def test_scenarios_are_edited_stay_text_and_give_the_same_numbers_on_the_command_line(visit, cli_json):
+    page, script = visit(), "<script>alert(1)</script>"
+    page.select_option("#example", "sir")
+    expect(page.locator(".scenarios li")).to_have_count(1)
+    for name, kind in ((script, "threshold"), ("=1+1", "constant"), ("spare", "constant")):
+        page.locator("#add").press("Enter")
+        page.fill("#scenario_name", name)
+        page.select_option("#scenario_kind", kind)
+        if name == script:
+            page.fill("#lever_intensity", "2")
+            page.click("#scenario_save")
+            expect(page.locator("#scenario-problem")).to_contain_text("from 0 to 1")
+        page.fill("#lever_intensity", "0.8")
+        assert page.evaluate(UNLABELLED) == []
+        page.click("#scenario_save")
+        expect(page.locator(".modal")).to_have_count(0)
+    page.get_by_label("Edit =1+1").click()
+    page.fill("#lever_intensity", "0.25")
+    page.click("#scenario_save")
+    page.get_by_label("Remove spare").click()
+    policies = {"baseline": None, script: eh.Threshold(on_above=10, intensity=0.8), "=1+1": eh.Constant(intensity=0.25)}
+    expected = eh.compare(eh.SIR(), policies, replicates=200)
+    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+
+    assert script not in download(page, "run_report")
+    outcomes = pd.read_csv(io.StringIO(download(page, "run_outcomes")))
+    assert list(outcomes["scenario"].unique()) == ["baseline", script, "'=1+1"]
+    Path("mine.toml").write_text(download(page, "run_study"), "utf-8")
+    assert cli_json("run", "mine.toml")["scenarios"] == expected.statistics
+
+
+@pytest.mark.parametrize("kind", ["sir", "community", "spatial", "national"])
+def test_every_model_runs_and_shows_its_agents(visit, kind):
+    page = visit()
+    upload_study(page, f'replicates = 5\n[model]\nkind = "{kind}"')
+    expected = eh.compare(
+        eh.load_study("india", [f"model={{kind='{kind}'}}", "objective={}"]).model, {"baseline": None}, replicates=5
+    )
+    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+    go(page, "Results")
+    expect(page.locator("#timeline[data-drawn]")).to_be_visible()
+    assert page.locator("#agents").is_visible() == (kind != "national")
+    first = page.evaluate("agents.toDataURL()")
+    page.locator("#step").press("End")
+    assert (page.evaluate("agents.toDataURL()") != first) == (kind != "national")
+
+
+def test_optimising_shows_a_policy_and_a_frontier_whose_points_can_be_clicked(visit):
+    page = visit()
+    upload_study(page, example("sir-tradeoff").replace("replicates = 4000", "replicates = 200"))
+    expect(page.locator("#overview .answer")).to_contain_text("'baseline'")
+    go(page, "Optimise")
+    field(page, "objective.social_weight").fill("1.2")
+    page.select_option("#method", "plan")
+    page.fill("#budget", "2")
+    page.check("#frontier")
+    page.click("#search")
+    expect(page.locator("#learning svg.marks")).to_be_visible()
+    best = eh.optimize(
+        eh.load_study("sir-tradeoff", ["objective.social_weight=1.2"]).model, method="plan", replicates=200
+    )
+    expect(page.locator("#found > .answer")).to_have_text(best.summary)
+    expect(page.locator("#point")).to_be_visible()
+    page.locator('#found [data-chart="frontier"] .mark-symbol.role-mark path').last.click(force=True)
+    expect(page.locator("#picked .answer")).to_contain_text(page.input_value("#point"))
+    expect(page.locator('#picked [data-chart="infectious"] svg.marks')).to_be_visible()
+
+
+def test_a_countrys_file_is_understood_fitted_and_advised_on(visit, cli_json):
+    table = synthetic.country(2, 110)[0].drop(columns="population")
+    table.loc[50, "total_cases"] = 7
+    table.to_csv("mine.csv", index=False)
+    page = visit()
+    go(page, "Country")
+    page.set_input_files("#data_files", "mine.csv")
+    expect(page.locator("#understood")).to_contain_text("2021-02-20")
+    page.click("#fit")
+    expect(page.locator('.status[data-slot="country"]')).to_contain_text("the field 'Population'")
+    page.fill("#population", "30000000")
+    page.fill("#horizon", "14")
+    expect(page.locator("#understood")).to_contain_text("30000000")
+    page.click("#advise")
+    expected = cli_json("advise", "mine.csv", "--population", "30000000", "--horizon", "14")
+    expect(page.locator("#advice > .answer")).to_have_text(" ".join(expected["answer"]))
+    expect(page.locator('#advice [data-chart="backtest-14"] svg.marks')).to_be_visible()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[model]\nkind = "community"\npeople = "people.csv"',
+        '[model]\nkind = "sir"\n[[scenarios]]\nname = "a"\npolicy = { file = "policy.json" }',
+    ],
+)
+def test_an_uploaded_study_cannot_name_a_file(visit, text):
+    page = visit()
+    upload_study(page, text)
+    expect(page.locator('.status[data-slot="load"]')).to_contain_text("names a file")
+    upload_study(page, '[model]\nkind = "os:system"')
+    expect(page.locator('.status[data-slot="load"]')).to_contain_text("There is no model")
+
+
+def test_ten_sessions_keep_their_results_apart(visit):
+    pages = [visit() for _ in range(10)]
+    for seed, page in enumerate(pages, 2):
+        field(page, "seed").fill(str(seed))
+    for seed, page in enumerate(pages, 2):
+        expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", f"seed={seed}").summary)
+
+
+def test_long_work_shows_progress_spares_other_tabs_and_stops_on_cancel(visit, app):
+    busy, other = visit(), visit()
+    upload_study(busy, 'replicates = 5000\n[model]\nkind = "sir"\npopulation = 2_000_000')
+    status = busy.locator('.status[data-slot="run"]').first
+    expect(status).to_contain_text("Simulating")
+    field(other, "seed").fill("5")
+    expect(other.locator("#overview .answer")).to_have_text(library("seven-scenarios", "seed=5").summary)
+    expect(other.locator('.status[data-slot="run"]').first).to_be_hidden()
+    status.get_by_text("Cancel").click()
+    expect(status).to_contain_text("Cancelled")
+    time.sleep(2)
+    assert psutil.Process(app[1].pid).cpu_percent(0.5) < 20

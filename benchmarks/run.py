@@ -11,7 +11,10 @@ from statistics import median
 from benchmarks.contests import CONTESTS
 
 PEERS_PYTHON = os.environ.get("PEERS_PYTHON", str(Path(".venv-peers/bin/python")))
-HEADER = "| Tool | Version | Threads | Run, s (range) | Times ours | Infections per person | Build, s | Import and compile, s | Peak MB |"
+HEADER = (
+    "| Tool | Version | Threads | Run, s (range) | Times ours | Infections per person | Build, s "
+    "| Import and compile, s | Peak MB |"
+)
 
 
 def measure(contest, entry):

@@ -10,6 +10,7 @@ import epihelm as eh
 from epihelm.core.pacing import Paced
 from epihelm.core.random import replicate_keys
 from epihelm.core.rules import Rule, Rules
+from epihelm.core.words import span
 from epihelm.report.sections import charts
 from epihelm.search.frontier import undominated
 from epihelm.search.mpc import LookAhead
@@ -193,3 +194,13 @@ def test_a_paced_policy_decides_late_seldom_and_in_moves():
 def test_what_cannot_be_done_is_refused(options, message):
     with pytest.raises(eh.InputError, match=message):
         eh.optimize(eh.SIR(), **options)
+
+
+def test_easing_off_before_the_horizon_is_warned_of():
+    model = eh.SIR(population=100, initial_infected=1, steps=6, social_weight=8)
+    assert "ends with the outbreak growing" in eh.optimize(model, method="plan").result().summary["warnings"][0]
+    assert eh.optimize(TRADEOFF.replace(importation=0), method="plan").result().summary["warnings"] == []
+
+
+def test_close_ends_of_an_interval_are_told_apart():
+    assert span(359.827603, 359.952397) == "359.83 to 359.95"

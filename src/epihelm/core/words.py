@@ -17,11 +17,12 @@ def number(value: float | None) -> str:
 
 
 def span(low: float | None, high: float | None) -> str:
-    """An interval, with a digit more if its ends would otherwise look equal."""
+    """An interval, with more digits if its ends would otherwise look equal."""
     if low is None or high is None or not math.isfinite(low + high):
         return "–"
     if number(low) == number(high) and low != high:
-        return f"{low:,.9g} to {high:,.9g}"
+        decimals = max(1 - math.floor(math.log10(abs(high - low))), 0)
+        return f"{low:,.{decimals}f} to {high:,.{decimals}f}"
     return f"{number(low)} to {number(high)}"
 
 

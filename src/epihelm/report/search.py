@@ -92,7 +92,7 @@ def _map_chart(cells: pd.DataFrame) -> Chart:
         alt.Chart(style.data(cells.drop(columns=["x_name", "y_name"])), width=330, height=190)
         .mark_rect()
         .encode(
-            x=alt.X("x:Q", title=cells["x_name"].iloc[0], axis=style.count_axis()),
+            x=alt.X("x:Q", title=cells["x_name"].iloc[0], axis=style.count_axis(), scale=alt.Scale(zero=False)),
             x2="x_end:Q",
             y=alt.Y("y:Q", title=cells["y_name"].iloc[0], scale=alt.Scale(type="symlog"), axis=alt.Axis(values=ticks)),
             y2="y_end:Q",
@@ -112,6 +112,8 @@ def _frontier_chart(frontier: Mapping[str, Any], points: pd.DataFrame) -> Chart:
     kinds = ["scenario", "undominated", "dominated"]
     kind = points["undominated"].map({True: kinds[1], False: kinds[2]}).mask(points["scenario"], kinds[0])
     rows = points.drop(columns=["scenario"]).assign(kind=kind, undominated=points["undominated"].astype(int))
+    # Where points coincide, a named scenario is drawn on top.
+    rows = rows.sort_values("kind", key=lambda values: values.map(kinds.index), ascending=False, kind="stable")
     free = alt.Scale(zero=False, padding=20)
     base = alt.Chart().encode(
         x=alt.X("measures:Q", title=frontier["measures"], axis=style.count_axis(), scale=free),

@@ -79,11 +79,23 @@ class Optimization:
         note = "The search used other seeds than those scored here, and 'best_constant' was chosen on those too."
         tables = {"learning_curve": pd.DataFrame(self._curve)} if self._curve else {}
         tables |= policy_map(self.policy, runs[FOUND])
-        summary = {"search": details, "warnings": list(found.warnings)}
+        summary = {"search": details, "warnings": [*found.warnings, *self._horizon_warning()]}
         summary["assumptions"] = [note] if runs[FOUND].model.stochastic else []
         result = Result(summary, tables, files=found.files) + self.comparison.result()
         result.summary["answer"] = self._answer()
         return result + self._frontier if self._frontier else result
+
+    def _horizon_warning(self) -> list[str]:
+        """Nothing after the last step is charged, so a search may ease off and leave a growing outbreak behind."""
+        ill = self.comparison.runs[FOUND].trace.series["infectious"].mean(axis=0)
+        back = max(len(ill) // 10, 1)
+        if ill[-1] < 1 or ill[-1] <= 1.2 * ill[-1 - back]:
+            return []
+        return [
+            f"The policy found ends with the outbreak growing, from {number(ill[-1 - back])} infectious to "
+            f"{number(ill[-1])} in the last {back} steps. Nothing after them is counted, so some or all of its gain "
+            "may come from where the run ends. Raise model.steps to see what lasts."
+        ]
 
     def _beats(self, name: str) -> bool:
         high = self.comparison.between(FOUND, name)["cost"]["ci_high"]

@@ -65,7 +65,7 @@ def test_the_fan_is_as_wide_as_the_backtests_errors(fit):
 
 def test_the_schedule_matches_exhaustive_search(fit):
     model = fit.looking_back(fit.members[:1]).replace(
-        steps=28, stringency_range=(40, 55), death_weight=150, change_weight=0.001
+        steps=28, stringency_range=(40, 55), death_weight=10, capacity_weight=0, change_weight=1e-4
     )
     schedules = [
         eh.Schedule(at=[0, 7, 14, 21], stringency=x) for x in itertools.product(model.levers[0].levels, repeat=4)

@@ -7,12 +7,13 @@ import pandas as pd
 
 from epihelm.calibration.assumptions import Assumptions
 from epihelm.calibration.compartments import Reports, compartments_of, reports_of
-from epihelm.calibration.smooth import WEEK, fit_smooth
+from epihelm.calibration.smooth import fit_smooth
 from epihelm.core.arrays import Floats
 from epihelm.core.errors import InputError
 from epihelm.core.progress import track
 from epihelm.core.result import Result
 from epihelm.data.country import Country
+from epihelm.models.fitted.model import WEEK
 
 HORIZONS = (14, 28)
 METHODS = ("model", "no_change", "damped_trend")

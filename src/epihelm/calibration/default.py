@@ -16,7 +16,7 @@ from epihelm.calibration.backtest import HORIZONS, Backtest, half_width, run_bac
 from epihelm.calibration.compartments import USUAL_FATALITY, Reports, compartments_of, reports_of
 from epihelm.calibration.gdp import GdpCurve, falling_curve_of
 from epihelm.calibration.rungs import huber_losses
-from epihelm.calibration.smooth import WEEK, SmoothFit, fit_smooth
+from epihelm.calibration.smooth import SmoothFit, fit_smooth
 from epihelm.core.arrays import Array, Floats
 from epihelm.core.machine import cores
 from epihelm.core.progress import Advance, track
@@ -25,7 +25,7 @@ from epihelm.core.result import Result
 from epihelm.core.runner import on_threads
 from epihelm.core.words import number
 from epihelm.data.country import Country
-from epihelm.models.fitted.model import FittedCountry, Member
+from epihelm.models.fitted.model import WEEK, FittedCountry, Member
 
 USUAL_GDP = (-11e-6, 0.0, 0.0, 100.0)
 """The mean of our falling curves for India, Mexico, Brazil, the USA and Canada: 11% lost at stringency 100."""

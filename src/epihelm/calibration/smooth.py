@@ -13,8 +13,8 @@ from scipy.ndimage import gaussian_filter1d
 from epihelm.calibration.compartments import Compartments
 from epihelm.core.arrays import Floats
 from epihelm.models.fitted.kernel import trajectories
+from epihelm.models.fitted.model import WEEK
 
-WEEK = 7
 # Standard deviations that the loss allows: of log β's weekly change and bend, and of S as a share of everyone.
 _CHANGE, _BEND, _SUSCEPTIBLE = 0.3, 1.0, 0.01
 _LEAST_NOISE, _NOISE = 0.005, 3.0

@@ -1,7 +1,7 @@
 """What any piece of work hands to a result folder, a report or a front."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ class Result:
     def __post_init__(self) -> None:
         lists: dict[str, Any] = {"answer": [], "warnings": [], "assumptions": []}
         object.__setattr__(self, "summary", plain(lists | self.summary))
+
+    def answering(self, answer: list[str]) -> "Result":
+        """The same result, opening with these sentences in place of its own."""
+        return replace(self, summary=self.summary | {"answer": answer})
 
     def __add__(self, other: "Result") -> "Result":
         """Both results as one; their lists of sentences are joined."""

@@ -82,7 +82,7 @@ class Optimization:
         summary = {"search": details, "warnings": [*found.warnings, *self._horizon_warning()]}
         summary["assumptions"] = [note] if runs[FOUND].model.stochastic else []
         result = Result(summary, tables, files=found.files) + self.comparison.result()
-        result.summary["answer"] = self._answer()
+        result = result.answering(self._answer())
         return result + self._frontier if self._frontier else result
 
     def _horizon_warning(self) -> list[str]:

@@ -65,8 +65,7 @@ def advise_country(
         _as_in_the_paper(fit, others) if isinstance(fit, PaperFit) else counsel(fit, others, horizon, workers)
     )
     result = advice + fit.result() + _provenance(country)
-    result.summary["answer"] = advice.summary["answer"]
-    return study.to_dict(), result
+    return study.to_dict(), result.answering(advice.summary["answer"])
 
 
 def _as_in_the_paper(fit: PaperFit, settings: Sequence[str]) -> tuple[Study, Result]:
@@ -91,4 +90,4 @@ def _as_in_the_paper(fit: PaperFit, settings: Sequence[str]) -> tuple[Study, Res
         f"{number(real['days_over_capacity'])}.",
         "This reproduces a published method and is not advice to act on; it gives no interval.",
     ]
-    return study, Result(result.summary | {"answer": answer}, result.tables, result.policies)
+    return study, result.answering(answer)

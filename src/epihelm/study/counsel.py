@@ -18,8 +18,8 @@ from epihelm.core.progress import track
 from epihelm.core.result import Result
 from epihelm.core.runner import on_threads, worker_count
 from epihelm.core.words import number, span
-from epihelm.models.fitted.hindsight import WEEK, plan_schedule
-from epihelm.models.fitted.model import FittedCountry
+from epihelm.models.fitted.hindsight import plan_schedule
+from epihelm.models.fitted.model import WEEK, FittedCountry
 from epihelm.search.frontier import frontier_result, frontier_table
 from epihelm.search.optimize import FOUND
 from epihelm.search.problem import Deadline, Problem
@@ -84,9 +84,8 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, worke
     if planning.stringency_range[0] == planning.stringency_range[1]:
         comparison = score({})
         text = "Stringency is missing or never varies in the data, so no other policy can be weighed."
-        return study, _with_answer(
-            comparison.result() + _forecast_limits(fit, horizon), [*_outlook(comparison, name, horizon), text]
-        )
+        result = comparison.result() + _forecast_limits(fit, horizon)
+        return study, result.answering([*_outlook(comparison, name, horizon), text])
 
     thirds = [
         [planning.members[k] for k in part]
@@ -102,8 +101,9 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, worke
     with track("Searching for policies", len(variants)) as advance:
         jobs = [partial(_find, question.find, variant, table.seed) for variant in variants]
         best, *others = on_threads(jobs, worker_count(workers), advance)
-    comparison, frontier = score({FOUND: best}), dict(zip(tilted, others[3:], strict=True))
+    frontier = dict(zip(tilted, others[3:], strict=True))
     runs = score({FOUND: best, **frontier}).runs
+    comparison = Comparison({x: runs[x] for x in (*study.scenarios, FOUND)})
     points = frontier_table(
         runs, comparison.runs, lambda outcomes: (outcomes["deaths"].to_numpy(), outcomes["gdp_lost"].to_numpy())
     )
@@ -120,7 +120,7 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, worke
         }
     )
     result += _forecast_limits(fit, horizon)
-    return study, _with_answer(result, _answer(comparison, name, horizon))
+    return study, result.answering(_answer(comparison, name, horizon))
 
 
 def _find(
@@ -146,11 +146,6 @@ def _forecast_limits(fit: DefaultFit, horizon: int | None) -> Result:
         "taken to stay within a factor of 2 of its present value."
     )
     return Result({"warnings": [text for text, applies in warnings.items() if applies], "assumptions": [note]})
-
-
-def _with_answer(result: Result, answer: list[str]) -> Result:
-    result.summary["answer"] = answer
-    return result
 
 
 def _worst_tenth(values: "pd.Series[float]") -> float:

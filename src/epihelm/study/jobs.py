@@ -41,7 +41,7 @@ def sweep_study(study: Study, workers: int | None = None) -> Result:
         return sweep.result()
     regression = regress(design, plan.scenarios, sweep.outcomes).result()
     # The sweep's own answer already gives each lever's effect.
-    return sweep.result() + Result(regression.summary | {"answer": []}, regression.tables)
+    return sweep.result() + regression.answering([])
 
 
 def optimize_study(study: Study, workers: int | None = None, checkpoint: bytes | None = None) -> Result:

@@ -14,9 +14,8 @@ from epihelm.core.compiled import inline, kernel
 from epihelm.core.policies import Schedule
 from epihelm.core.random import below, bits, uniform
 from epihelm.models.fitted.kernel import next_day
-from epihelm.models.fitted.model import LEAST_CHANGE, FittedCountry, Tables
+from epihelm.models.fitted.model import LEAST_CHANGE, WEEK, FittedCountry, Tables
 
-WEEK = 7
 _MOVES = 8000
 
 

@@ -17,6 +17,7 @@ from epihelm.core.simulation import Simulation
 from epihelm.models.fitted.kernel import step_batch
 
 _STATES = ("susceptible", "infectious", "recovered", "dead")
+WEEK = 7
 _LEVEL_GAP = 5
 LEAST_CHANGE = 2.0
 """Points of stringency. The published index drifts by less than this with no new decision behind it."""

@@ -34,5 +34,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/all.stamp: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[app,deep,dev,viewer]"
+	$(INSTALL) ".[app,cluster,deep,dev,viewer]"
 	touch $@ .venv/base.stamp

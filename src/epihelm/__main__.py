@@ -1,6 +1,6 @@
 """`python -m epihelm`."""
 
-from epihelm.cli.main import main
+from epihelm.cli.main import process
 
 if __name__ == "__main__":
-    main()
+    process()

@@ -2,6 +2,7 @@ import pytest
 
 import epihelm as eh
 from epihelm.analysis.reproduction import measure_r0
+from epihelm.core.executor import Threads
 
 
 def test_sir_covers_the_true_r0_and_not_the_published_one(cli_json):
@@ -11,7 +12,7 @@ def test_sir_covers_the_true_r0_and_not_the_published_one(cli_json):
 
 
 def test_seir_gives_the_r0_of_its_daily_steps():
-    r0 = measure_r0(eh.SEIR(population=10**6, importation=3, initial_infected=9), 20_000, 1)
+    r0 = measure_r0(eh.SEIR(population=10**6, importation=3, initial_infected=9), 20_000, 1, Threads())
     assert r0["mean"] == pytest.approx(r0["expected"], abs=4 * r0["sd"] / 20_000**0.5)
     assert r0["ci_low"] > r0["nominal"]
 
@@ -19,4 +20,4 @@ def test_seir_gives_the_r0_of_its_daily_steps():
 @pytest.mark.parametrize("model", [eh.National(), eh.SIR(gamma=0)])
 def test_models_without_an_index_case_are_refused(model):
     with pytest.raises(eh.InputError, match="cannot be measured"):
-        measure_r0(model, 10, 1)
+        measure_r0(model, 10, 1, Threads())

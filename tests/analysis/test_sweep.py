@@ -9,6 +9,7 @@ from epihelm.analysis.factors import Factor, SweepSettings
 from epihelm.analysis.sobol import sobol_indices, sobol_points
 from epihelm.analysis.sweep import run_sweep
 from epihelm.analysis.sweep_plan import plan_sweep
+from epihelm.core.executor import Threads
 from epihelm.report.sections import charts
 from epihelm.study.folder import load_result
 from tests.toy import Toy
@@ -64,7 +65,7 @@ def test_a_triggered_lever_is_varied_at_its_on_value():
 
 
 def test_every_point_equals_its_own_run_and_changes_are_paired():
-    result = run_sweep(plan(model={"beta": "0.5:1.3:9"}, levers={"closure": [0, 0.3]}), 10, workers=2).result()
+    result = run_sweep(plan(model={"beta": "0.5:1.3:9"}, levers={"closure": [0, 0.3]}), 10, Threads(2)).result()
     table = result.tables["sweep"]
     own = np.array(
         [
@@ -91,7 +92,7 @@ def test_the_command_writes_its_table_and_charts(cli_json, tmp_path, method):
 
 def test_an_outcome_that_never_varies_has_no_indices():
     settings = SweepSettings(method="sobol", samples=8, levers={"mask": "0:1"}, outcomes=("infections",))
-    result = run_sweep(plan_sweep(eh.SEIR(initial_infected=0), eh.Constant(), settings, 1), 2).result()
+    result = run_sweep(plan_sweep(eh.SEIR(initial_infected=0), eh.Constant(), settings, 1), 2, Threads()).result()
     assert result.summary["sweep"]["sobol"]["infections"]["indices"]["levers.mask"]["total"]["mean"] is None
     assert "does not vary" in result.summary["answer"][0]
 

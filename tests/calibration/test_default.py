@@ -57,7 +57,7 @@ def test_the_fitted_country_keeps_the_contract_and_replays_its_fits(fit):
 
 
 def test_the_fan_is_as_wide_as_the_backtests_errors(fit):
-    ahead = eh.simulate(fit.looking_ahead([fit.middle] * 100, 14), replicates=2000).trace.series["reported_infectious"]
+    ahead = eh.simulate(fit.looking_ahead([fit.middle] * 100, 14), replicates=2000)._trace.series["reported_infectious"]
     low, high = np.quantile(np.log(ahead[:, -1]), [0.05, 0.95])
     last = fit.backtest.rows.query("horizon == 14").iloc[-1]
     assert high - low == pytest.approx(np.log(last["high"] / last["low"]), rel=0.2)
@@ -84,7 +84,7 @@ def test_india_fits_and_forecasts_well(cli_json, shared_data):
     assert 0.8 <= test["coverage"] <= 0.97
     assert summary["answer"][0].startswith("With hindsight")
     result = load_result(Path("india"))
-    plan = result.tables["series"].query("scenario == 'optimized'")
+    plan = pd.concat(result.long_tables["series"]()).query("scenario == 'optimized'")
     assert plan["infectious"].min() >= 1 and plan["stringency"].between(31.48, 96.3).all()
     assert all(step % 7 == 0 for step in result.policies["optimized"].at)
     assert summary["differences"]["optimized"]["cost"]["mean"] < 0

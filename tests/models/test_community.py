@@ -4,6 +4,7 @@ import pytest
 
 import epihelm as eh
 from epihelm.analysis.reproduction import measure_r0
+from epihelm.core.executor import Threads
 from epihelm.core.random import replicate_keys
 from epihelm.models.community import ages
 from epihelm.study.study import Study
@@ -24,7 +25,7 @@ def pair(*shared, **options):
 
 
 def series(model, policy=None, replicates=4000):
-    return eh.simulate(model, policy, replicates=replicates).trace.series
+    return eh.simulate(model, policy, replicates=replicates)._trace.series
 
 
 def steps_with_infections(model, policy=None):
@@ -134,7 +135,7 @@ def test_a_fork_redraws_what_is_pending_given_the_time_already_spent():
 
 def test_a_target_r0_is_what_index_cases_give():
     model = eh.Community(population=5000, r0=2.5, isolation=0.3)
-    r0 = measure_r0(model, 6000, 1)
+    r0 = measure_r0(model, 6000, 1, Threads())
     assert r0["expected"] == pytest.approx(2.5)
     assert r0["mean"] == pytest.approx(2.5, abs=4 * r0["sd"] / 6000**0.5)
     assert model.replace(isolation=0.9).reproduction_numbers()["expected"] < 2

@@ -61,7 +61,7 @@ def levers_at(schedule):
 
 
 def engine(model, schedule, replicates=4000):
-    return eh.simulate(model, eh.Schedule(**schedule) if schedule else None, replicates=replicates).trace.series
+    return eh.simulate(model, eh.Schedule(**schedule) if schedule else None, replicates=replicates)._trace.series
 
 
 def stacked(runs):

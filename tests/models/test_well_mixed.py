@@ -22,7 +22,7 @@ def features(history):
 
 
 def ours(model, **levers):
-    series = eh.simulate(model, eh.Constant(**levers), replicates=20_000).trace.series
+    series = eh.simulate(model, eh.Constant(**levers), replicates=20_000)._trace.series
     return features(np.stack([series["susceptible"], series["infectious"]], axis=2))
 
 

@@ -10,6 +10,7 @@ import pytest
 from safetensors.numpy import load, save
 
 from epihelm import SIR, InputError, National, Schedule, load_policy, save_policy, simulate
+from epihelm.core.executor import Threads
 from epihelm.core.progress import showing
 from epihelm.search.envs import Game
 from epihelm.search.network import Network, action_scores, by_name
@@ -29,7 +30,7 @@ def deep():
 
 
 def problem_of(model=COUNTRY, objective=None, **limits):
-    return Problem(model, objective or model.cost, 1, 1, **limits)
+    return Problem(model, objective or model.cost, 1, Threads(1), **limits)
 
 
 def train(problem, checkpoint=None, seconds=None, **settings):

@@ -1,32 +1,37 @@
-import json
-
 import pandas as pd
 import pytest
 
 import epihelm as eh
-from epihelm.study import folder
-from epihelm.study.folder import load_result, save_result
+from epihelm.report import page
+from epihelm.study.claim import save_result
+from epihelm.study.folder import load_result
 from tests.toy import Toy
 
 NAMES = ["=1+1", "../up", "A b", "a-B", "NUL"]
 
 
 @pytest.fixture(scope="module")
-def result():
-    return eh.compare(Toy(), {name: eh.Constant(closure=k / 4) for k, name in enumerate(NAMES)}, replicates=5).result()
+def comparison():
+    return eh.compare(Toy(), {name: eh.Constant(closure=k / 4) for k, name in enumerate(NAMES)}, replicates=5)
+
+
+@pytest.fixture(scope="module")
+def result(comparison):
+    return comparison.result()
 
 
 @pytest.fixture
 def saved(result, tmp_path):
-    save_result(result, tmp_path / "out", {})
+    save_result(result, tmp_path / "out")
     return tmp_path / "out"
 
 
-def test_a_result_reads_back_whole(result, saved):
+def test_a_result_reads_back_whole(comparison, result, saved):
     back = load_result(saved)
     assert (back.summary, back.policies) == (result.summary, result.policies)
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(back.tables[name], table)
+    pd.testing.assert_frame_equal(pd.concat(back.long_tables["series"](), ignore_index=True), comparison.series)
 
 
 def test_names_stay_text(saved):
@@ -37,24 +42,25 @@ def test_names_stay_text(saved):
 
 def test_nothing_is_overwritten_unasked(result, saved):
     with pytest.raises(eh.InputError, match="--overwrite"):
-        save_result(result, saved, {})
-    save_result(result, saved, {"seed": 2}, overwrite=True)
-    assert json.loads((saved / "manifest.json").read_text())["study"] == {"seed": 2}
+        save_result(result, saved)
+    save_result(result.answering(["Later."]), saved, overwrite=True)
+    assert load_result(saved).summary["answer"] == ["Later."]
     (saved / "notes.txt").write_text("mine")
     with pytest.raises(eh.InputError, match=r"notes\.txt"):
-        save_result(result, saved, {}, overwrite=True)
+        save_result(result, saved, overwrite=True)
     with pytest.raises(eh.InputError, match="not a result folder"):
-        save_result(result, saved.parent, {}, overwrite=True)
+        save_result(result, saved.parent, overwrite=True)
 
 
 def test_a_failure_leaves_the_earlier_result_and_nothing_else(result, saved, monkeypatch):
     def full(result):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr(folder, "render_report", full)
+    monkeypatch.setattr(page, "render_report", full)
     with pytest.raises(OSError, match="No space"):
-        save_result(result, saved, {}, overwrite=True)
+        save_result(result, saved, overwrite=True)
     assert list(saved.parent.iterdir()) == [saved]
+    assert not (saved / "unfinished.epihelm").exists()
     assert load_result(saved).summary == result.summary
 
 

@@ -1,18 +1,29 @@
 """`compare`: scenarios on common random numbers, with paired differences."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.design import design_of
 from epihelm.analysis.intervals import as_ensemble, paired_outcome, summarise
 from epihelm.analysis.regression import Regression, regress
-from epihelm.analysis.runs import Runs, checked_model, checked_seed, describe_model, run_scenarios
+from epihelm.analysis.runs import (
+    Runs,
+    checked_model,
+    checked_seed,
+    describe_model,
+    has_line_list,
+    line_list_in_parts,
+    run_scenarios,
+    series_in_parts,
+)
 from epihelm.core.arrays import Objective
+from epihelm.core.cluster import executor_for
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
 from epihelm.core.policies import Constant, Policy, PolicyLike, as_policy
@@ -120,10 +131,15 @@ class Comparison:
                 for name, gaps in self._differences.items()
             ],
         }
-        tables = {"series": self.series, "bands": self.bands, "outcomes": self.outcomes}
-        if all(runs.trace.line_list for runs in self.runs.values()):
-            tables["line_list"] = self._stacked("line_list")
-        return Result(summary, tables, {name: runs.policy for name, runs in self.runs.items()})
+        long = {"series": series_in_parts}
+        if all(map(has_line_list, self.runs.values())):
+            long["line_list"] = line_list_in_parts
+        return Result(
+            summary,
+            {"bands": self.bands, "outcomes": self.outcomes},
+            {name: runs.policy for name, runs in self.runs.items()},
+            long_tables={name: partial(self._in_parts, parts) for name, parts in long.items()},
+        )
 
     @property
     def _replicates(self) -> int | None:
@@ -159,6 +175,18 @@ class Comparison:
         names = pd.Categorical(list(self.runs), categories=list(self.runs))
         stacked.insert(0, "scenario", pd.Series(names.repeat([len(part) for part in parts])))
         return stacked
+
+    def _in_parts(self, parts: Callable[[Runs], Iterator[pd.DataFrame]]) -> Iterator[pd.DataFrame]:
+        """A stacked table in parts that all have the same columns and types."""
+        names = list(self.runs)
+        # Scenarios may differ in their signals or in the terms of their cost.
+        columns = pd.concat([next(parts(runs)).head(1).copy() for runs in self.runs.values()]).dtypes
+        for number, runs in enumerate(self.runs.values()):
+            for part in parts(runs):
+                part = part.reindex(columns=columns.index).astype(columns.to_dict())
+                scenario = pd.Categorical.from_codes(np.full(len(part), number), pd.Index(names))
+                part.insert(0, "scenario", pd.Series(scenario, part.index))
+                yield part
 
 
 def _describe(runs: Runs, reference: Model) -> str:
@@ -205,6 +233,7 @@ def compare(
     seed: int = 1,
     objective: Objective | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Comparison:
     """Run scenarios on common random numbers. The first is the reference.
 
@@ -213,5 +242,5 @@ def compare(
     resolved = resolve_scenarios(checked_model(model), scenarios)
     if not resolved:
         raise InputError("There are no scenarios to compare. Give at least one.")
-    runs = run_scenarios(list(resolved.values()), replicates, checked_seed(seed), objective, workers)
-    return Comparison(dict(zip(resolved, runs, strict=True)))
+    with executor_for(workers, scheduler) as executor:
+        return Comparison(run_scenarios(resolved, replicates, checked_seed(seed), executor, objective))

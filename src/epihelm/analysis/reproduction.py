@@ -8,6 +8,8 @@ from epihelm.analysis.intervals import summarise
 from epihelm.analysis.runs import run_scenarios
 from epihelm.analysis.sentences import with_interval
 from epihelm.core.errors import InputError
+from epihelm.core.executor import Executor
+from epihelm.core.journal import Journal
 from epihelm.core.model import Model
 from epihelm.core.policies import Constant
 from epihelm.core.progress import track
@@ -18,22 +20,26 @@ from epihelm.core.words import number
 _SWEEP_REPLICATES = 500
 
 
-def measure_r0(model: Model, replicates: int, seed: int, workers: int | None = None) -> dict[str, Any]:
+def measure_r0(
+    model: Model, replicates: int, seed: int, executor: Executor, journal: Journal | None = None
+) -> dict[str, Any]:
     """The estimate with its interval, beside what theory expects."""
     source = _reproducing(model)
-    (runs,) = run_scenarios([(source.index_case(), Constant())], replicates, seed, workers=workers)
+    alone = {"": (source.index_case(), Constant())}
+    runs = run_scenarios(alone, replicates, seed, executor, journal=journal, keep_series=False)[""]
     figures: dict[str, Any] = plain(summarise(runs.outcomes["infections"].to_numpy()) | source.reproduction_numbers())
     return figures
 
 
-def estimate_r0(model: Model, replicates: int, seed: int, workers: int | None = None) -> Result:
+def estimate_r0(model: Model, replicates: int, seed: int, executor: Executor, journal: Journal | None = None) -> Result:
     """The estimate, and a sweep over the parameter that sets transmission."""
     parameter, values = _reproducing(model).transmission_sweep()
-    r0 = measure_r0(model, replicates, seed, workers)
+    r0 = measure_r0(model, replicates, seed, executor, journal)
     fewer, sweep = min(replicates, _SWEEP_REPLICATES), []
     with track(f"Sweeping {parameter}", len(values)) as advance:
         for value in values:
-            sweep.append({"value": value, **measure_r0(model.replace(**{parameter: value}), fewer, seed, workers)})
+            figures = measure_r0(model.replace(**{parameter: value}), fewer, seed, executor, journal)
+            sweep.append({"value": value, **figures})
             advance(1)
     answer = [
         f"One case infects {with_interval(r0)} others on average, over {replicates:,} index cases.",

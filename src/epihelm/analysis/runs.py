@@ -1,28 +1,36 @@
 """`simulate`: the replicates of one scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from epihelm.analysis.intervals import as_ensemble, summarise
-from epihelm.core.arrays import Array, Objective
+from epihelm.analysis.bands import bands_of
+from epihelm.core.arrays import Objective, Signals
+from epihelm.core.cluster import executor_for
 from epihelm.core.errors import InputError
+from epihelm.core.executor import Executor, Threads
+from epihelm.core.journal import Journal
 from epihelm.core.machine import require_memory
 from epihelm.core.model import Model
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Policy, PolicyLike, as_policy
-from epihelm.core.progress import track
 from epihelm.core.random import MAX_SEED
 from epihelm.core.reproduction import Reproducing
-from epihelm.core.runner import MAX_REPLICATES, Trace, on_threads, split, worker_count
+from epihelm.core.runner import MAX_REPLICATES, Batch, cut, run_batches
+from epihelm.core.trace import Trace
 
 if TYPE_CHECKING:
     from epihelm.report.style import Chart
+
+Scenarios: TypeAlias = Mapping[str, tuple[Model, Policy]]
+
+OUTCOME_BYTES = 600
+"""The memory of one run's outcomes, with the copies that analysing them makes."""
+_CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,10 +39,11 @@ class Runs:
 
     model: Model
     policy: Policy
-    trace: Trace
+    _trace: Trace
+    _threads: Threads
 
     def __len__(self) -> int:
-        return len(self.trace.last_step)
+        return self._trace.count
 
     def __repr__(self) -> str:
         return f"<Runs: {len(self)} of {self.model.kind}, {self.policy.describe()}>"
@@ -42,56 +51,32 @@ class Runs:
     @cached_property
     def series(self) -> pd.DataFrame:
         """One row per replicate and step: the signals after it, the levers during it, and its cost."""
-        replicate, step = np.indices((len(self), self.model.steps + 1), np.int32).reshape(2, -1)
-        columns = {name: values.ravel() for name, values in self.trace.series.items()}
-        return pd.DataFrame({"replicate": replicate, "step": step, **columns}, copy=False)
+        return _series_table(range(len(self)), self._trace.series)
 
     @cached_property
     def outcomes(self) -> pd.DataFrame:
         """One row per replicate."""
-        model, series = self.model, self.trace.series
-        infections = series["new_infections"].sum(axis=1)
-        columns: dict[str, Array] = {
-            "replicate": np.arange(len(self)),
-            "infections": infections,
-            "peak_infectious": series["infectious"].max(axis=1),
-            "peak_step": series["infectious"].argmax(axis=1),
-            "last_step": self.trace.last_step,
-            **{name: values.sum(axis=1) for name, values in series.items() if name.partition("_")[0] == "cost"},
-        }
-        if model.stochastic and not model.ensemble:
-            carriers = sum(series[name][:, -1] for name in ("exposed", "infectious") if name in series)
-            # N^(2/3) is the size that separates minor outbreaks from major ones at the threshold R = 1.
-            columns["died_out"] = (carriers == 0) & (infections <= model.population ** (2 / 3))
-        return pd.DataFrame(columns | dict(model.outcomes(series)))
+        return pd.DataFrame({"replicate": np.arange(len(self)), **self._trace.table("outcomes")}, copy=False)
 
     @cached_property
     def bands(self) -> pd.DataFrame:
         """For each signal and step: the mean, its confidence interval, and the band holding 95% of runs."""
-        steps = np.arange(self.model.steps + 1)
-        # A lever is averaged over the runs still going, or a constant one would seem to fade as runs end.
-        idle = (steps == 0) | (steps > self.trace.last_step[:, None])
-        levers = {lever.name for lever in self.model.levers}
-        parts = []
-        for name, values in self.trace.series.items():
-            band = summarise(np.where(idle, np.nan, values) if name in levers else values, not self.model.stochastic)
-            band = as_ensemble(band) if self.model.ensemble else band
-            if values.min() >= 0:
-                band["ci_low"] = np.maximum(band["ci_low"], 0)
-            parts.append(pd.DataFrame({"signal": name, "step": steps, **band}))
-        return pd.concat(parts, ignore_index=True)
+        return bands_of(self.model, self._trace, self._threads)
 
     @property
     def line_list(self) -> pd.DataFrame:
         """One row per infection, if the model was made with `line_list=True`."""
-        if not self.trace.line_list:
+        if not has_line_list(self):
             raise InputError("These runs kept no line list. Make an agent model with line_list=True.")
-        return pd.DataFrame(self.trace.line_list)
+        return pd.DataFrame(self._trace.table("line_list"))
 
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust these runs."""
-        return self.model.caveats(self.trace.series)
+        return [
+            text if count == len(self) else f"In {count:,} of {len(self):,} runs: {text}"
+            for text, count in self._trace.caveats().items()
+        ]
 
     def plot(self, chart: str | None = None) -> "Chart":
         """One of the model's charts, by name; by default, people in each state."""
@@ -100,6 +85,36 @@ class Runs:
         names = [panel.name for panel in self.model.panels]
         chart = chart or ("states" if "states" in names else names[0])
         return series_chart(describe_model(self.model), self.bands.assign(scenario=self.policy.describe()), chart)
+
+
+def _series_table(replicates: range, series: Signals) -> pd.DataFrame:
+    replicate, step = np.indices(series["cost"].shape, np.int32).reshape(2, -1)
+    columns = {name: values.ravel() for name, values in series.items()}
+    return pd.DataFrame({"replicate": replicate + replicates.start, "step": step, **columns}, copy=False)
+
+
+def band_means(runs: Runs, signal: str) -> "pd.Series[float]":
+    """One signal's mean, by step."""
+    return runs.bands[runs.bands["signal"] == signal].set_index("step")["mean"]
+
+
+def has_line_list(runs: Runs) -> bool:
+    """Whether the model kept one."""
+    return bool(runs._trace.pieces[0].groups["line_list"])
+
+
+def series_in_parts(runs: Runs) -> Iterator[pd.DataFrame]:
+    """`Runs.series`, a few replicates at a time."""
+    trace = runs._trace
+    for some in cut(range(len(runs)), max(_CELLS_AT_ONCE // (len(trace.dtypes) * (trace.steps + 1)), 1)):
+        yield _series_table(some, trace.of_replicates(some))
+
+
+def line_list_in_parts(runs: Runs) -> Iterator[pd.DataFrame]:
+    """`Runs.line_list`, a few replicates at a time."""
+    for some in cut(range(len(runs)), max(_CELLS_AT_ONCE // (8 * runs.model.population), 1)):
+        table = pd.DataFrame(runs._trace.table("line_list", some), copy=False)
+        yield table[table["replicate"].between(some[0], some[-1])]
 
 
 def describe_model(model: Model) -> dict[str, Any]:
@@ -118,29 +133,23 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 
 def run_scenarios(
-    scenarios: Sequence[tuple[Model, Policy]],
+    scenarios: Scenarios,
     replicates: int,
     seed: int,
+    executor: Executor,
     objective: Objective | None = None,
-    workers: int | None = None,
-) -> list[Runs]:
+    journal: Journal | None = None,
+    keep_series: bool = True,
+) -> dict[str, Runs]:
     """Run each (model, policy) on the same random keys. A model without chance runs once."""
     replicates = whole_number("replicates", replicates, 1, MAX_REPLICATES)
-    workers = worker_count(workers)
-    if not any(model.stochastic for model, _ in scenarios):
+    if not any(model.stochastic for model, _ in scenarios.values()):
         replicates = 1
-    cells = sum((model.steps + 1) * (len(model.signals) + len(model.levers) + 4) for model, _ in scenarios)
-    require_memory(3 * 8 * cells * replicates, "Use fewer replicates, steps or scenarios.")
-    plans = [split(model, policy, objective or model.cost, seed, replicates, workers) for model, policy in scenarios]
-    with track("Simulating", replicates * len(scenarios)) as advance:
-        traces = on_threads([batch.run for batches in plans for batch in batches], workers, advance)
-        try:
-            return [
-                Runs(model, policy, Trace.join(list(islice(traces, len(batches)))))
-                for (model, policy), batches in zip(scenarios, plans, strict=True)
-            ]
-        finally:
-            traces.close()
+    require_memory(OUTCOME_BYTES * replicates * len(scenarios), "Use fewer replicates or scenarios.")
+    batches = [Batch(model, policy, objective or model.cost, seed, keep_series) for model, policy in scenarios.values()]
+    traces = run_batches(batches, replicates, executor, Journal() if journal is None else journal)
+    here = executor if isinstance(executor, Threads) else Threads()
+    return {name: Runs(*pair, trace, here) for (name, pair), trace in zip(scenarios.items(), traces, strict=True)}
 
 
 def checked_model(model: object) -> Model:
@@ -163,7 +172,9 @@ def simulate(
     seed: int = 1,
     objective: Objective | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Runs:
-    """Run a model under a policy. The result depends on the seed alone, not on `workers`."""
-    scenario = (checked_model(model), as_policy(policy, model))
-    return run_scenarios([scenario], replicates, checked_seed(seed), objective, workers)[0]
+    """Run a model under a policy. The result depends on the seed alone, not on `workers` or a Dask `scheduler`."""
+    scenario, seed = (checked_model(model), as_policy(policy, model)), checked_seed(seed)
+    with executor_for(workers, scheduler) as executor:
+        return run_scenarios({"": scenario}, replicates, seed, executor, objective)[""]

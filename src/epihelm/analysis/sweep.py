@@ -11,21 +11,20 @@ import pandas as pd
 from epihelm.analysis import sentences
 from epihelm.analysis.factors import Factor, describe_point, show
 from epihelm.analysis.intervals import paired_difference, paired_outcome, summarise
-from epihelm.analysis.runs import describe_model, run_scenarios
+from epihelm.analysis.runs import OUTCOME_BYTES, describe_model, run_scenarios
 from epihelm.analysis.sobol import sobol_indices
 from epihelm.analysis.sweep_plan import Plan, point_name
 from epihelm.core.arrays import Array, Floats
 from epihelm.core.errors import choose, inside
+from epihelm.core.executor import Executor
+from epihelm.core.journal import Journal
 from epihelm.core.machine import require_memory
 from epihelm.core.progress import track
 from epihelm.core.result import Result, plain
+from epihelm.core.runner import cut
 from epihelm.core.words import label
 
-_CHUNK_POINTS = 16
-_CHUNK_STEPS = 500_000
-"""Steps of series held at once, over all the points and replicates of a chunk."""
-_OUTCOME_BYTES = 400
-"""The memory of one run's outcomes, with the copies that analysing them makes."""
+_POINTS_AT_ONCE = 256
 _NOISY = 0.05
 _WIDE = 0.3
 
@@ -210,24 +209,21 @@ def _sobol_warnings(sobol: dict[str, Any]) -> Iterator[str]:
         yield f"Some total indices have intervals wider than {_WIDE:g}. Raise sweep.samples."
 
 
-def run_sweep(plan: Plan, replicates: int, workers: int | None = None) -> Sweep:
-    """Run every point, a few at a time, keeping their outcomes and not their series."""
+def run_sweep(plan: Plan, replicates: int, executor: Executor, journal: Journal | None = None) -> Sweep:
+    """Run every point, keeping its outcomes and not its series."""
     names = list(plan.scenarios)
     replicates = replicates if plan.model.stochastic else 1
-    require_memory(_OUTCOME_BYTES * len(plan.points) * replicates, "Use fewer replicates or points.")
-    steps = max(model.steps for model, _ in plan.scenarios.values()) + 1
-    size = min(max(_CHUNK_STEPS // (steps * replicates), 1), _CHUNK_POINTS)
+    require_memory(OUTCOME_BYTES * len(plan.points) * replicates, "Use fewer replicates or points.")
+    # Which outcomes a model has is known only once it has run, so the first point goes alone.
+    chunks = [range(1), *cut(range(1, len(names)), max(_POINTS_AT_ONCE, 4 * executor.slots))]
     outcomes, caveats, analysed = {}, {}, []
-    with track("Sweeping", len(names)) as advance:
-        for first in range(0, len(names), size):
-            chunk = names[first : first + size]
-            finished = run_scenarios([plan.scenarios[name] for name in chunk], replicates, plan.seed, workers=workers)
-            for name, runs in zip(chunk, finished, strict=True):
+    with track("Sweeping", replicates * len(names), sums_inner=True):
+        for chunk in chunks:
+            points = {names[number]: plan.scenarios[names[number]] for number in chunk}
+            for name, runs in run_scenarios(points, replicates, plan.seed, executor, None, journal, False).items():
                 outcomes[name] = runs.outcomes
                 if warnings := runs.warnings:
                     caveats[name] = warnings
-                # Which outcomes a model has is known only once it has run.
-                with inside("sweep.outcomes"):
-                    analysed = [choose("outcome", x, runs.outcomes.columns[1:]) for x in plan.settings.outcomes]
-            advance(len(chunk))
+            with inside("sweep.outcomes"):
+                analysed = [choose("outcome", x, outcomes[names[0]].columns[1:]) for x in plan.settings.outcomes]
     return Sweep(plan, outcomes, list(dict.fromkeys(analysed)), caveats)

@@ -14,10 +14,11 @@ from epihelm.app import views
 from epihelm.app.downloads import Finished, offer
 from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
+from epihelm.core.executor import Threads
 from epihelm.core.result import Result
 from epihelm.data.country import Country, column_names, read_country
 from epihelm.study.advice import advise_country, fit_country
-from epihelm.study.folder import safe_name
+from epihelm.study.text import safe_name
 
 # The library's messages name the command line's options.
 _CONTROLS = {
@@ -90,6 +91,6 @@ def country_page(input: Inputs, session: Session) -> list[Slot]:
     @reactive.event(input.advise)
     def _advise() -> None:
         horizon = input.horizon()
-        start(lambda country: advise_country(country, "default", (), horizon)[1])
+        start(lambda country: advise_country(country, "default", (), horizon, Threads())[1])
 
     return [slot]

@@ -10,7 +10,7 @@ from shiny import Session, render
 
 from epihelm.core.result import Result
 from epihelm.report.page import render_report
-from epihelm.study.folder import to_csv
+from epihelm.study.text import to_csv
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from epihelm.app import limits, views
 from epihelm.app.downloads import Finished, offer
 from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
+from epihelm.core.executor import Threads
 from epihelm.core.progress import Listener
 from epihelm.core.result import Result
 from epihelm.report.blocks import Section
@@ -50,7 +51,7 @@ def optimise(input: Inputs, session: Session, document: Callable[[], dict[str, A
         if not isinstance(budget, int | float) or not 0 < budget <= limits.SEARCH_SECONDS:
             raise InputError(f"Give the search from 1 to {limits.SEARCH_SECONDS} seconds.")
         study = limits.checked_study(contents)
-        result = Result({"title": study.table.title or "The best policy"}) + optimize_study(study)
+        result = Result({"title": study.table.title or "The best policy"}) + optimize_study(study, Threads())
         points = [point["name"] for point in result.summary.get("frontier", {}).get("points", ())]
         job.send("show", **views.whole("found", result), downloads=True, points=points)
         latest[:] = [Finished(result, contents)]

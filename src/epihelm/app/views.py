@@ -9,7 +9,7 @@ import numpy as np
 from epihelm.analysis import sentences
 from epihelm.analysis.comparison import Comparison
 from epihelm.analysis.regression import Regression
-from epihelm.analysis.runs import describe_model
+from epihelm.analysis.runs import band_means, describe_model
 from epihelm.core.loop import run_steps
 from epihelm.core.model import Model
 from epihelm.core.policies import Policy
@@ -50,7 +50,8 @@ def true_r0(model: Model) -> str:
 def playback(comparison: Comparison, name: str, seed: int) -> dict[str, Any]:
     """One scenario over time: its chart, its mean counts, and the agents of its first run."""
     runs = comparison.runs[name]
-    model, last = runs.model, max(int(np.quantile(runs.trace.last_step, 0.9)), int(runs.trace.last_step[0]), 1)
+    model, ends = runs.model, runs.outcomes["last_step"]
+    last = max(int(ends.quantile(0.9)), int(ends[0]), 1)
     chart = "states" if any(panel.name == "states" for panel in model.panels) else "infectious"
     spec = series_chart(describe_model(model), runs.bands.assign(scenario=name), chart, last).to_dict(validate=False)
     states = [signal.name for signal in model.signals if signal.compartment]
@@ -58,7 +59,7 @@ def playback(comparison: Comparison, name: str, seed: int) -> dict[str, Any]:
         {
             "name": label(x),
             "colour": STATE_COLOURS.get(x, "#555"),
-            "means": runs.trace.series[x][:, : last + 1].mean(axis=0),
+            "means": band_means(runs, x).to_numpy()[: last + 1],
         }
         for x in states
     ]

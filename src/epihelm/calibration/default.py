@@ -18,11 +18,11 @@ from epihelm.calibration.gdp import GdpCurve, falling_curve_of
 from epihelm.calibration.rungs import huber_losses
 from epihelm.calibration.smooth import SmoothFit, fit_smooth
 from epihelm.core.arrays import Array, Floats
+from epihelm.core.executor import Threads
 from epihelm.core.machine import cores
 from epihelm.core.progress import Advance, track
 from epihelm.core.random import private_seed
 from epihelm.core.result import Result
-from epihelm.core.runner import on_threads
 from epihelm.core.words import number
 from epihelm.data.country import Country
 from epihelm.models.fitted.model import WEEK, FittedCountry, Member
@@ -182,7 +182,7 @@ def _ensemble(reports: Reports, middle: Assumptions, settings: FitSettings, coun
 
     jobs = [partial(fit, each) for each in spread_around(middle, settings, count, private_seed(settings.seed, use))]
     with track("Fitting the ensemble", count) as advance, _serial_algebra():
-        return list(on_threads(jobs, min(cores(), 4), advance))
+        return Threads(min(cores(), 4)).results(jobs, advance)
 
 
 def _serial_algebra() -> AbstractContextManager[object]:

@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from epihelm.cli import options
+from epihelm.cli.working import Work
 
 if TYPE_CHECKING:
+    from epihelm.core.executor import Executor
+    from epihelm.core.result import Result
     from epihelm.data.country import Country
+    from epihelm.study.claim import Claim
 
 Method = Annotated[str, Option(help="default, or paper for the method of Jain and Uddin's SIR-RL.")]
 Horizon = Annotated[
@@ -95,17 +99,20 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Fit the national model and the GDP curve to a country's data."""
-    from epihelm.cli.output import Destination, progress_bar
-    from epihelm.core.progress import showing
+    from epihelm.cli.output import on_stderr
     from epihelm.study.advice import fit_country
+    from epihelm.study.request import make_request
 
     reading = _Reading(data, country, population, start, end, columns, date_order)
     found = reading.read()
-    destination = Destination(f"{found.name}-fit", out, overwrite, as_json)
-    with showing(progress_bar):
+
+    def job(executor: "Executor", held: "Claim") -> "Result":
         result = fit_country(found, method, settings or ())
-    result.summary["request"] = reading.request(found, method, settings)
-    destination.deliver(result, f"{found.name}: the fit", {}, found.files)
+        result.summary.update(title=f"{found.name}: the fit", request=reading.request(found, method, settings))
+        return result
+
+    with on_stderr():
+        Work(out, overwrite, as_json).do(f"{found.name}-fit", make_request("fit", {}, found.files), job)
 
 
 def advise(
@@ -123,17 +130,23 @@ def advise(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """From a country's data to its best policy, beside the real one."""
-    from epihelm.cli.output import Destination, progress_bar
-    from epihelm.core.progress import showing
+    from epihelm.cli.output import on_stderr
     from epihelm.study.advice import advise_country
+    from epihelm.study.request import make_request
 
     reading = _Reading(data, country, population, start, end, columns, date_order)
     found = reading.read()
-    destination = Destination(found.name, out, overwrite, as_json)
-    with showing(progress_bar):
-        study, result = advise_country(found, method, settings or (), horizon, workers)
-    result.summary["request"] = reading.request(found, method, settings) | {"horizon": horizon}
-    subject = f"the next {horizon} days" if horizon else "the real policy and the best plan"
-    destination.deliver(result, f"{found.name}: {subject}", study, found.files)
+
+    def job(executor: "Executor", held: "Claim") -> "Result":
+        study, result = advise_country(found, method, settings or (), horizon, executor)
+        subject = f"the next {horizon} days" if horizon else "the real policy and the best plan"
+        result.summary["title"] = f"{found.name}: {subject}"
+        result.summary["request"] = reading.request(found, method, settings) | {"horizon": horizon}
+        held.request = {**held.request, "study": study}
+        return result
+
+    with on_stderr():
+        Work(out, overwrite, as_json, workers, scheduler).do(found.name, make_request("advise", {}, found.files), job)

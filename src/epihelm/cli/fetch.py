@@ -16,11 +16,10 @@ def fetch(
     timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for a silent server.")] = 30,
 ) -> None:
     """Download a publisher's files and print their paths."""
-    from epihelm.cli.output import progress_bar
-    from epihelm.core.progress import showing
+    from epihelm.cli.output import on_stderr
     from epihelm.data import fetching
 
-    with showing(progress_bar):
+    with on_stderr():
         files = fetching.fetch(source, out, refresh=refresh, mirror=mirror, timeout=timeout)
     for file in files:
         if file.cached:

@@ -1,5 +1,6 @@
 """The `epihelm` command."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epihelm.cli import app as web
-from epihelm.cli import countries, export, fetch, reports, reproduction, studies, watch
+from epihelm.cli import countries, export, fetch, reports, studies, watch
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -19,7 +20,7 @@ for command in (
     studies.optimize,
     studies.sweep,
     watch.watch,
-    reproduction.r0,
+    studies.r0,
     countries.fit,
     countries.advise,
     reports.report,
@@ -34,9 +35,9 @@ app.add_typer(data, name="data")
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from epihelm.core.version import version
 
-        print(f"epihelm {version('epihelm')}")
+        print(f"epihelm {version()}")
         raise typer.Exit
 
 
@@ -47,6 +48,16 @@ def _root(
     ] = False,
 ) -> None:
     """What to do about an outbreak, and how sure to be."""
+
+
+def process() -> None:
+    """`main`, as the whole of a process."""
+    # The libraries make a million objects that never die. Sweeping them for cycles took a fifth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -13,6 +13,10 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder; by d
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in --out.")]
 Json = Annotated[bool, Option("--json", help="Print the results as one JSON object.")]
 Workers = Annotated[int | None, Option(metavar="N", min=1, max=1024, help="Threads to use; by default, all cores.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster; 'local' starts one here.")
+]
+Resume = Annotated[bool, Option("--resume", help="Complete a run that was stopped.")]
 Country = Annotated[str | None, Option(metavar="NAME", help="A country's name or ISO code.")]
 Columns = Annotated[
     list[str] | None,

@@ -24,7 +24,8 @@ def report(
     from epihelm.core.writing import write_durably
     from epihelm.report.page import render_image, render_report
     from epihelm.report.sections import chart_named, charts
-    from epihelm.study.folder import REPORT, load_result, safe_name
+    from epihelm.study.folder import REPORT, load_result
+    from epihelm.study.text import safe_name
 
     result = load_result(folder)
     extension = (image_format or "png").lower()

@@ -2,17 +2,20 @@
 
 import json
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from epihelm.cli import options
+from epihelm.cli.working import Work
 from epihelm.core.errors import InputError
 
 if TYPE_CHECKING:
+    from epihelm.core.executor import Executor
     from epihelm.core.result import Result
+    from epihelm.study.claim import Claim
     from epihelm.study.study import Study
 
 
@@ -29,23 +32,19 @@ def examples(
         print(f"{each:<17}{tomllib.loads(text)['title']}")
 
 
-def work_on(
-    source: str,
-    settings: list[str] | None,
-    out: Path | None,
-    overwrite: bool,
-    as_json: bool,
-    job: "Callable[[Study], Result]",
+def _work_on(
+    command: str, source: str, settings: Sequence[str], work: Work, job: "Callable[[Study, Executor, Claim], Result]"
 ) -> None:
-    from epihelm.cli.output import Destination, progress_bar
-    from epihelm.core.progress import showing
+    from epihelm.cli.output import on_stderr
+    from epihelm.core.result import Result
     from epihelm.study.files import load_study
+    from epihelm.study.request import make_request
 
-    study = load_study(source, settings or ())
-    destination = Destination(Path(source).stem, out, overwrite, as_json)
-    with showing(progress_bar):
-        result = job(study)
-    destination.deliver(result, study.table.title or destination.name, study.to_dict(), study.files)
+    with on_stderr():
+        study, name = load_study(source, settings), Path(source).stem
+        title = Result({"title": study.table.title or name})
+        request = make_request(command, study.to_dict(), study.files, study.source)
+        work.do(name, request, lambda executor, held: title + job(study, executor, held))
 
 
 def run(
@@ -53,13 +52,33 @@ def run(
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Simulate each scenario and compare them."""
     from epihelm.study.jobs import run_study
 
-    work_on(study, settings, out, overwrite, as_json, lambda loaded: run_study(loaded, workers))
+    work = Work(out, overwrite, as_json, workers, scheduler, resume)
+    _work_on("run", study, settings or (), work, lambda x, executor, held: run_study(x, executor, held.journal()))
+
+
+def r0(
+    study: options.Study,
+    settings: options.Set = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
+    as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Measure the basic reproduction number from single index cases."""
+    from epihelm.study.jobs import r0_study
+
+    work = Work(out, overwrite, as_json, workers, scheduler, resume)
+    _work_on("r0", study, settings or (), work, lambda x, executor, held: r0_study(x, executor, held.journal()))
 
 
 def sweep(
@@ -72,15 +91,18 @@ def sweep(
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Vary parameters or levers: grids, full factorial designs and Sobol indices."""
     from epihelm.study.jobs import sweep_study
 
     changes = [*(settings or ()), *map(_as_setting, vary or ())]
     changes += [f"sweep.method={json.dumps(method.lower())}"] if method else []
-    work_on(study, changes, out, overwrite, as_json, lambda loaded: sweep_study(loaded, workers))
+    work = Work(out, overwrite, as_json, workers, scheduler, resume)
+    _work_on("sweep", study, changes, work, lambda x, executor, held: sweep_study(x, executor, held.journal()))
 
 
 def _as_setting(vary: str) -> str:
@@ -96,12 +118,13 @@ def optimize(
     method: Annotated[str | None, Option(help="auto (the default), plan, qlearning, ppo, rules or mpc.")] = None,
     budget: Annotated[float | None, Option(metavar="SECONDS", help="Time for the search; 60 for auto.")] = None,
     frontier: Annotated[bool, Option("--frontier", help="Also trace health against the cost of measures.")] = False,
-    resume: Annotated[bool, Option("--resume", help="Go on with the PPO training that is saved in --out.")] = False,
     settings: options.Set = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with the PPO training that is saved in --out.")] = False,
     as_json: options.Json = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Find the best policy, and score it against the alternatives on fresh seeds."""
     from epihelm.search.ppo import CHECKPOINT
@@ -116,6 +139,5 @@ def optimize(
         *(settings or ()),
         *(f"optimize.{x}={json.dumps(value)}" for x, value in flags.items() if value is not None),
     ]
-    work_on(
-        study, changes, out, overwrite or resume, as_json, lambda loaded: optimize_study(loaded, workers, checkpoint)
-    )
+    work = Work(out, overwrite or resume, as_json, workers, scheduler)
+    _work_on("optimize", study, changes, work, lambda x, executor, _: optimize_study(x, executor, checkpoint))

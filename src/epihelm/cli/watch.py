@@ -25,8 +25,7 @@ def watch(
             raise InputError(f"--out {out}: a recording is a GIF, so the name must end in .gif.")
         check_destination(out.parent, [out], overwrite)
 
-    from epihelm.cli.output import progress_bar
-    from epihelm.core.progress import showing
+    from epihelm.cli.output import on_stderr
     from epihelm.study.files import load_study
     from epihelm.viewer.playback import Playback
     from epihelm.viewer.recording import record
@@ -39,6 +38,6 @@ def watch(
     if out is None:
         show(playback)
         return
-    with showing(progress_bar):
+    with on_stderr():
         record(playback, out)
     print(out)

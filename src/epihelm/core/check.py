@@ -6,8 +6,8 @@ from epihelm.core.arrays import Array, Ints, Signals
 from epihelm.core.errors import InputError
 from epihelm.core.loop import take_step
 from epihelm.core.model import Model
+from epihelm.core.outcomes import COST_PREFIX
 from epihelm.core.random import replicate_keys
-from epihelm.core.runner import COST_PREFIX
 from epihelm.core.simulation import Simulation
 
 _REPLICATES = np.arange(7)

@@ -1,10 +1,12 @@
 """The two ways that functions are compiled, with their signatures kept for type checking."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,7 +16,12 @@ unsigned = np.uint64
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and releasing the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        # Neither the installation nor the user's cache folder can be written, so each process compiles afresh.
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inline(function: Function) -> Function:
@@ -23,3 +30,21 @@ def inline(function: Function) -> Function:
     That spares it Numba's reference counting, an atomic operation for each array on each call.
     """
     return cast(Function, numba.njit(forceinline=True, _nrt=False, nogil=True, error_model="numpy")(function))
+
+
+@contextmanager
+def noting_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` the first time that any thread in this block has to compile."""
+    pending = [notify]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            # Numba compiles under one lock, so no two threads are here at once.
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -152,6 +152,11 @@ class Model(Parameters):
         """The memory that all replicates share."""
         return 0
 
+    @property
+    def agents(self) -> int:
+        """The people whom one replicate follows one by one, for sizing batches."""
+        return 0
+
     def for_watching(self) -> "Model":
         """The same model, keeping whatever it needs to show single agents."""
         return self
@@ -160,9 +165,9 @@ class Model(Parameters):
         """The model's own outcomes, one value per replicate, from series shaped (replicate, step)."""
         return {}
 
-    def caveats(self, series: Signals) -> list[str]:
-        """Reasons to distrust these runs, from series shaped (replicate, step)."""
-        return []
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        """Reasons to distrust a run, each with the replicates that it holds for, from the same series."""
+        return {}
 
     def lever(self, name: str) -> Lever:
         """The lever of this name."""

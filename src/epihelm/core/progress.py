@@ -11,7 +11,7 @@ Display: TypeAlias = Callable[[str, float], AbstractContextManager[Advance]]
 Listener: TypeAlias = Callable[[Mapping[str, Any]], None]
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
-_advance: ContextVar[Advance | None] = ContextVar("advance", default=None)
+_inner: ContextVar[Advance | None] = ContextVar("inner", default=None)
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
@@ -33,17 +33,20 @@ def publish(point: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def track(label: str, total: float) -> Iterator[Advance]:
-    """Open a bar for `total` units of work. Work inside another bar gets none, but can be cancelled."""
-    display, outer = _display.get(), _advance.get()
+def track(label: str, total: float, sums_inner: bool = False) -> Iterator[Advance]:
+    """Open a bar for `total` units of work.
+
+    Work inside another bar gets none, but can be cancelled. It moves the outer bar only if that `sums_inner`.
+    """
+    display, inner = _display.get(), _inner.get()
     if display is None:
         yield lambda amount: None
-    elif outer is not None:
-        yield lambda amount: outer(0)
+    elif inner is not None:
+        yield inner
     else:
         with display(label, total) as advance:
-            token = _advance.set(advance)
+            token = _inner.set(advance if sums_inner else lambda amount: advance(0))
             try:
                 yield advance
             finally:
-                _advance.reset(token)
+                _inner.reset(token)

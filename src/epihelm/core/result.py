@@ -1,6 +1,7 @@
 """What any piece of work hands to a result folder, a report or a front."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,6 +21,8 @@ class Result:
     policies: dict[str, Policy] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     """Anything else to keep, by file name."""
+    long_tables: dict[str, Callable[[], Iterator[pd.DataFrame]]] = field(default_factory=dict)
+    """Tables that may not fit in memory. Each gives its rows a part at a time."""
 
     def __post_init__(self) -> None:
         lists: dict[str, Any] = {"answer": [], "warnings": [], "assumptions": []}
@@ -40,6 +43,7 @@ class Result:
             self.tables | other.tables,
             self.policies | other.policies,
             self.files | other.files,
+            self.long_tables | other.long_tables,
         )
 
 

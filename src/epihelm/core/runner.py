@@ -1,132 +1,126 @@
-"""Run replicates in batches, on threads, and record their series."""
+"""Cut replicates into batches, run them on an executor, and keep what each one gives."""
 
-import threading
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import TypeVar
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epihelm.core import machine
-from epihelm.core.arrays import Array, Ints, Objective
+from epihelm.core.arrays import Array, Objective
+from epihelm.core.executor import Executor
+from epihelm.core.journal import Journal
 from epihelm.core.loop import run_steps
 from epihelm.core.model import Model
-from epihelm.core.parameters import whole_number
+from epihelm.core.outcomes import COST_PREFIX, outcomes_and_caveats
+from epihelm.core.piece import Piece, narrowed
 from epihelm.core.policies import Policy
-from epihelm.core.progress import Advance
+from epihelm.core.progress import Advance, track
 from epihelm.core.random import replicate_keys
-
-Done = TypeVar("Done")
+from epihelm.core.simulation import Simulation
+from epihelm.core.trace import Trace
 
 MAX_REPLICATES = 10_000_000
-MAX_WORKERS = 1024
-COST_PREFIX = "cost_"
-# A batch is stepped as a whole, so its state should stay in the processor's cache.
-_BATCH_BYTES = 2**23
-_BATCH_ROWS = 2048
-
-
-@dataclass(frozen=True)
-class Trace:
-    """The record of some replicates."""
-
-    series: dict[str, Array]
-    """Signals, levers and costs, each shaped (replicate, step), padded to the horizon."""
-    last_step: Ints
-    line_list: dict[str, Array]
-
-    @classmethod
-    def join(cls, parts: Sequence["Trace"]) -> "Trace":
-        """The records of consecutive batches as one."""
-        first = parts[0]
-        if len(parts) == 1:
-            return first
-        return cls(
-            {name: np.concatenate([part.series[name] for part in parts]) for name in first.series},
-            np.concatenate([part.last_step for part in parts]),
-            {name: np.concatenate([part.line_list[name] for part in parts]) for name in first.line_list},
-        )
+# A batch is stepped as a whole. Its state should stay in the processor's cache, and its series in little memory;
+# and it should be over in seconds, since a stopped run loses it. Within that, larger spreads Python's cost thinner.
+_STATE_BYTES = 2**23
+_SERIES_BYTES = 2**26
+_AGENTS = 2**24
+_ROWS = 2048
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some replicates of one scenario: the unit of work that a thread takes."""
+    """Some replicates of one scenario: the job that a thread or a worker takes."""
 
     model: Model
     policy: Policy
     objective: Objective
     seed: int
-    replicates: range
-    workers: int = 1
+    keep_series: bool = True
+    replicates: range = range(1)
+    threads: int = 1
 
-    def run(self, advance: Advance) -> Trace:
+    def __call__(self, advance: Advance) -> Piece:
         """Simulate the batch, reporting progress in replicates."""
-        model, numbers = self.model, np.array(self.replicates)
-        simulation = model.start(replicate_keys(self.seed, numbers))
-        simulation.workers = self.workers
+        numbers = np.array(self.replicates)
+        simulation = self.model.start(replicate_keys(self.seed, numbers))
+        simulation.workers = self.threads
+        series = self._record(simulation, advance)
+        outcomes, caveats = outcomes_and_caveats(self.model, series, simulation.clock)
+        records = dict(simulation.records())
+        line_list = {"replicate": numbers[records.pop("row")], **records} if records else {}
+        tables: dict[str, Mapping[str, Array]] = {"outcomes": outcomes, "caveats": caveats, "line_list": line_list}
+        groups = {group: {name: (x, x.dtype) for name, x in table.items()} for group, table in tables.items()}
+        return Piece.pack(self.replicates, groups | {"series": series if self.keep_series else {}})
+
+    def _record(self, simulation: Simulation, advance: Advance) -> dict[str, tuple[Array, np.dtype]]:
+        """Each series shaped (step, replicate), with one more row that stands for all steps after the last."""
+        model, size = self.model, len(simulation)
         terms = [COST_PREFIX + name for name in self.objective(simulation.signals)]
-        start = {name: values for name, values in simulation.signals.items() if name != "step"}
-        start |= {name: np.zeros(len(numbers)) for name in (*terms, "cost")}
-        frames = {name: [values] for name, values in start.items()}
+        frames = {name: [values] for name, values in simulation.signals.items() if name != "step"}
+        signals = list(frames)
+        frames |= {name: [np.zeros(size)] for name in (*terms, "cost")}
         for step in run_steps(simulation, self.policy.start(simulation), self.objective):
-            now = {**step.signals, **dict(zip(terms, step.terms.values(), strict=True)), "cost": step.cost}
-            for name, values in frames.items():
-                values.append(now[name])
-            advance(len(numbers) / model.steps)
-        padding = model.steps + 1 - len(frames["cost"])
-        advance(len(numbers) * padding / model.steps)
+            now = (*map(step.signals.__getitem__, signals), *step.terms.values(), step.cost)
+            for values, latest in zip(frames.values(), now, strict=True):
+                values.append(latest)
+            advance(size / model.steps)
+        advance(size * (model.steps + 1 - len(frames["cost"])) / model.steps)
 
         held = {signal.name for signal in model.signals if not signal.flow}
         defaults = {lever.name: lever.default for lever in model.levers}
         series = {}
-        for name, values in frames.items():
-            rest = values[-1] if name in held else np.full_like(values[-1], defaults.get(name, 0))
-            series[name] = np.ascontiguousarray(np.array(values + [rest] * padding).T)
-        records = dict(simulation.records())
-        line_list = {"replicate": numbers[records.pop("row")], **records} if records else {}
-        return Trace(series, simulation.clock, line_list)
+        for name in list(frames):
+            values = frames.pop(name)
+            values.append(values[-1] if name in held else np.full_like(values[-1], defaults.get(name, 0)))
+            series[name] = narrowed(np.array(values))
+        return series
 
 
-def worker_count(workers: int | None) -> int:
-    """The number of threads to use: all cores unless told otherwise."""
-    return machine.cores() if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)
+def batch_size(model: Model, groups: int, rows: int, executor: Executor, recorded: bool) -> tuple[int, int]:
+    """Rows in a batch, for so many groups of rows that cannot share one, and the threads that each batch may use."""
+    series = 8 * (model.steps + 2) * (len(model.signals) + len(model.levers) + 4) if recorded else 0
+    limits = (_STATE_BYTES // model.replicate_bytes, _SERIES_BYTES // (series or 1), _AGENTS // (model.agents or 1))
+    count = -(-rows // max(min(*limits, _ROWS), 1))
+    # Whole rounds leave no slot idle at the end, which matters while the rounds are few.
+    if count * groups < 3 * executor.slots:
+        per_round = executor.slots // math.gcd(groups, executor.slots)
+        count = -(-count // per_round) * per_round
+    size = -(-rows // count)
+    jobs = groups * -(-rows // size)
+    return size, executor.share_out(jobs, model.shared_bytes, size * (model.replicate_bytes + series))
 
 
-def batches(model: Model, replicates: int, workers: int) -> tuple[list[range], int]:
-    """Replicates cut into batches, and the threads that each may use. Refuses what cannot fit in memory."""
-    size = max(1, min(_BATCH_BYTES // model.replicate_bytes, _BATCH_ROWS, -(-replicates // workers)))
-    in_flight = min(workers, -(-replicates // size))
-    machine.require_memory(
-        model.shared_bytes + in_flight * size * model.replicate_bytes,
-        "Use a smaller population" + (" or fewer workers." if in_flight > 1 else "."),
-    )
-    return [range(first, min(first + size, replicates)) for first in range(0, replicates, size)], workers // in_flight
+def cut(rows: range, size: int) -> list[range]:
+    """Nearly equal parts, none longer than `size`."""
+    count = -(-len(rows) // size)
+    return [rows[len(rows) * part // count : len(rows) * (part + 1) // count] for part in range(count)]
 
 
-def split(model: Model, policy: Policy, objective: Objective, seed: int, replicates: int, workers: int) -> list[Batch]:
-    """A scenario's replicates as units of work."""
-    ranges, threads = batches(model, replicates, workers)
-    return [Batch(model, policy, objective, seed, some, threads) for some in ranges]
+def _missing(finished: Sequence[Piece], replicates: int) -> Iterator[range]:
+    start = 0
+    for piece in sorted(finished, key=lambda piece: piece.first):
+        yield range(start, piece.first)
+        start = piece.first + piece.count
+    yield range(start, replicates)
 
 
-def on_threads(
-    work: Sequence[Callable[[Advance], Done]], workers: int, advance: Advance
-) -> Generator[Done, None, None]:
-    """Results in order. An error or Ctrl-C stops the other threads at their next step."""
-    if workers == 1 or len(work) == 1:
-        yield from (job(advance) for job in work)
-        return
-    abandoned = threading.Event()
-
-    def advance_or_stop(amount: float) -> None:
-        if abandoned.is_set():
-            raise CancelledError
-        advance(amount)
-
-    with ThreadPoolExecutor(workers) as pool:
-        try:
-            yield from pool.map(lambda job: job(advance_or_stop), work)
-        finally:
-            abandoned.set()
-            pool.shutdown(cancel_futures=True)
+def run_batches(scenarios: Sequence[Batch], replicates: int, executor: Executor, journal: Journal) -> list[Trace]:
+    """Run every replicate of each scenario that the journal does not already hold."""
+    sections = [journal.section() for _ in scenarios]
+    total, batches, homes = replicates * len(scenarios), [], []
+    for scenario, section in zip(scenarios, sections, strict=True):
+        size, threads = batch_size(scenario.model, len(scenarios), replicates, executor, recorded=True)
+        for rows in (part for gap in _missing(section[1], replicates) for part in cut(gap, size)):
+            batches.append(replace(scenario, replicates=rows, threads=threads))
+            homes.append(section)
+    left = sum(len(batch.replicates) for batch in batches)
+    with track("Simulating", total) as advance, closing(executor.run(batches, advance)) as finished:
+        advance(total - left)
+        for done, (number, piece) in enumerate(finished):
+            section_number, pieces = homes[number]
+            pieces.append(journal.add(section_number, piece))
+            if not done:
+                journal.require_room(len(piece.content) * (left / piece.count - 1))
+    return [Trace(pieces, x.model.steps) for x, (_, pieces) in zip(scenarios, sections, strict=True)]

@@ -23,6 +23,10 @@ class AgentModel(Model):
 
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
 
+    @property
+    def agents(self) -> int:
+        return self.population
+
     def initial_counts(self) -> dict[str, int]:
         """The parameters that place people in a state other than susceptible at the start."""
         return {name: value for name, value in self if name.startswith("initial_")}

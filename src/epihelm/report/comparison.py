@@ -7,8 +7,8 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
+from epihelm.core.outcomes import COST_PREFIX
 from epihelm.core.result import Result
-from epihelm.core.runner import COST_PREFIX
 from epihelm.core.words import label, number, span
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell

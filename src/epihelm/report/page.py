@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib import metadata
 from typing import Any
 
 import jinja2
@@ -13,6 +13,7 @@ from altair.utils.schemapi import debug_mode
 
 from epihelm.core.errors import InputError
 from epihelm.core.result import Result
+from epihelm.core.version import version
 from epihelm.core.writing import write_durably
 from epihelm.report.blocks import Section
 from epihelm.report.sections import sections
@@ -39,15 +40,13 @@ def render_report(result: Result) -> str:
     """The whole page."""
     body, specs = render_body(result.summary, sections(result))
     page = _templates().get_template("report.html")
-    return page.render(
-        summary=result.summary, body=body, specs=specs, library=chart_library(), version=version("epihelm")
-    )
+    return page.render(summary=result.summary, body=body, specs=specs, library=chart_library(), version=version())
 
 
 @cache
 def chart_library() -> str:
     """Vega and Vega-Lite as one script. Bundling takes over a second, so it is kept in the user's cache."""
-    path = platformdirs.user_cache_path("epihelm") / f"vega-{version('vl-convert-python')}.js"
+    path = platformdirs.user_cache_path("epihelm") / f"vega-{metadata.version('vl-convert-python')}.js"
     with suppress(OSError):
         return path.read_text("utf-8")
     import vl_convert

@@ -12,10 +12,10 @@ from epihelm.analysis.intervals import as_ensemble, summarise
 from epihelm.analysis.runs import Runs, run_scenarios
 from epihelm.core.arrays import Bools, Floats, Objective, Signals
 from epihelm.core.errors import InputError
+from epihelm.core.outcomes import COST_PREFIX
 from epihelm.core.policies import Policy
 from epihelm.core.progress import track
 from epihelm.core.result import Result
-from epihelm.core.runner import COST_PREFIX
 from epihelm.search.problem import Deadline, Problem
 from epihelm.search.rules import search_rules
 from epihelm.search.settings import SearchSettings
@@ -68,9 +68,9 @@ def trace_frontier(problem: Problem, settings: SearchSettings, scored: Mapping[s
             if policy not in policies.values():
                 policies[f"health x {factor:.3g}"] = policy
             advance(1)
-    scenarios = [(model, policy) for policy in policies.values()]
-    new = run_scenarios(scenarios, replicates, problem.seed, problem.objective, problem.workers)
-    every = {**scored, **dict(zip(policies, new, strict=True))}
+    scenarios = {name: (model, policy) for name, policy in policies.items()}
+    new = run_scenarios(scenarios, replicates, problem.seed, problem.executor, problem.objective, keep_series=False)
+    every = {**scored, **new}
 
     def split(outcomes: pd.DataFrame) -> tuple[Floats, Floats]:
         health = outcomes[[COST_PREFIX + term for term in terms]].to_numpy().sum(axis=1)

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epihelm.analysis import sentences
-from epihelm.analysis.comparison import Comparison, ScenarioLike, compare, resolve_scenarios
-from epihelm.analysis.runs import checked_model, checked_seed
+from epihelm.analysis.comparison import Comparison, ScenarioLike, resolve_scenarios
+from epihelm.analysis.runs import Scenarios, band_means, checked_model, checked_seed, run_scenarios
 from epihelm.core.arrays import Objective
+from epihelm.core.cluster import executor_for
 from epihelm.core.errors import InputError, choose
+from epihelm.core.executor import Executor
 from epihelm.core.model import Model
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy
 from epihelm.core.result import Result
-from epihelm.core.runner import MAX_REPLICATES, worker_count
+from epihelm.core.runner import MAX_REPLICATES
 from epihelm.core.words import number, span
 from epihelm.search.frontier import health_terms, trace_frontier
 from epihelm.search.methods import METHODS, Search, search
@@ -87,7 +89,7 @@ class Optimization:
 
     def _horizon_warning(self) -> list[str]:
         """Nothing after the last step is charged, so a search may ease off and leave a growing outbreak behind."""
-        ill = self.comparison.runs[FOUND].trace.series["infectious"].mean(axis=0)
+        ill = band_means(self.comparison.runs[FOUND], "infectious").to_numpy()
         back = max(len(ill) // 10, 1)
         if ill[-1] < 1 or ill[-1] <= 1.2 * ill[-1 - back]:
             return []
@@ -142,32 +144,47 @@ def optimize(
     seed: int = 1,
     objective: Objective | None = None,
     workers: int | None = None,
-    checkpoint: bytes | None = None,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Optimization:
     """Find the policy of least cost, and compare it with doing nothing, the best constant policy and `scenarios`.
 
     `settings` are the keys of a study's `[optimize]` table, such as `method`, `budget` and `frontier`.
     """
-    options = SearchSettings(**settings)
+    options, seed = SearchSettings(**settings), checked_seed(seed)
+    resolved = resolve_scenarios(checked_model(model), scenarios or {})
+    with executor_for(workers, scheduler) as executor:
+        return search_and_score(model, resolved, replicates, seed, options, executor, objective)
+
+
+def search_and_score(
+    model: Model,
+    scenarios: Scenarios,
+    replicates: int,
+    seed: int,
+    options: SearchSettings,
+    executor: Executor,
+    objective: Objective | None = None,
+    checkpoint: bytes | None = None,
+) -> Optimization:
+    """`optimize`, on arguments that are already resolved. PPO can go on from a `checkpoint`."""
     method = choose("method", options.method, METHODS)
     if checkpoint is not None and method != "ppo":
         raise InputError("Only the method ppo can go on from a checkpoint.")
     whole_number("replicates", replicates, 1, MAX_REPLICATES)
-    every = resolve_scenarios(checked_model(model), scenarios or {})
+    every = dict(scenarios)
     for name in every.keys() & {FOUND, CONSTANT}:
         raise InputError(f"The name '{name}' is kept for a policy that the search finds. Rename that scenario.")
     idle = (model, Constant())
     nothing = next((name for name, pair in every.items() if pair == idle), NOTHING + "_" * (NOTHING in every))
     every[nothing] = idle
-    limits = (options.decide_every, options.delay)
-    problem = Problem(model, objective or model.cost, checked_seed(seed), worker_count(workers), *limits)
+    problem = Problem(model, objective or model.cost, seed, executor, options.decide_every, options.delay)
     if options.frontier:
         health_terms(problem)
 
     outcome = search(problem, method, options, checkpoint)
     every |= {CONSTANT: (model, problem.deploy(problem.best_constant)), FOUND: (model, outcome.found.policy)}
-    comparison = compare(model, every, replicates=replicates, seed=seed, objective=objective, workers=workers)
+    comparison = Comparison(run_scenarios(every, replicates, seed, executor, objective))
     same_model = {name: runs for name, runs in comparison.runs.items() if runs.model == model}
     frontier = trace_frontier(problem, options, same_model, replicates) if options.frontier else None
     return Optimization(comparison, outcome, nothing, problem.curve, frontier)

@@ -1,14 +1,18 @@
 """A look-up table as a picture: what it does in the states that it meets."""
 
+from itertools import islice
+
 import numpy as np
 import pandas as pd
 
-from epihelm.analysis.runs import Runs
+from epihelm.analysis.runs import Runs, series_in_parts
 from epihelm.core.actions import Actions
 from epihelm.core.learned import Table
 from epihelm.core.policies import Policy
 
 _PERIODS = 4
+_PARTS = 8
+"""Enough runs to draw from: about a million steps."""
 
 
 def policy_map(policy: Policy, runs: Runs) -> dict[str, pd.DataFrame]:
@@ -19,7 +23,8 @@ def policy_map(policy: Policy, runs: Runs) -> dict[str, pd.DataFrame]:
     counts = [name for name in table.edges if name in table.made_for.signals]
     if len(counts) != 2:
         return {}
-    states = runs.series[runs.series["step"] < runs.trace.last_step[runs.series["replicate"]]]
+    series = pd.concat(islice(series_in_parts(runs), _PARTS))
+    states = series[series["step"] < runs.outcomes["last_step"].to_numpy()[series["replicate"]]]
     if states.empty:
         return {}
     bins = {name: np.searchsorted(cuts, states[name], side="right") for name, cuts in table.edges.items()}

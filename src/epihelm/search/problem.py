@@ -11,13 +11,14 @@ import numpy as np
 
 from epihelm.core.actions import combinations
 from epihelm.core.arrays import Floats, Ints, Keys, Objective
+from epihelm.core.executor import Executor
 from epihelm.core.loop import run_steps
 from epihelm.core.model import Model
 from epihelm.core.pacing import Paced, paced
 from epihelm.core.policies import Constant, Controller, Policy
 from epihelm.core.progress import Advance, publish, track
 from epihelm.core.random import private_seed, replicate_keys
-from epihelm.core.runner import batches, on_threads
+from epihelm.core.runner import batch_size, cut
 from epihelm.core.simulation import Simulation
 
 Use: TypeAlias = Literal["training", "validation"]
@@ -48,7 +49,7 @@ class Problem:
     model: Model
     objective: Objective
     seed: int
-    workers: int
+    executor: Executor
     decide_every: int = 1
     delay: int = 0
     runs: int | None = None
@@ -78,11 +79,11 @@ class Problem:
         """Total costs, shaped (candidate, replicate), of candidates that share batches and random draws."""
         replicates = replicates or self.replicates(use)
         limited = partial(_limited, candidates, self.decide_every, self.delay)
-        return self._costs([(limited, count)], use, replicates)
+        return self._costs([limited], count, use, replicates)
 
     def costs(self, policies: Sequence[Policy], use: Use = "validation") -> Floats:
         """Total costs, shaped (policy, replicate), on common random numbers."""
-        return self._costs([(partial(_alone, policy), 1) for policy in policies], use, self.replicates(use))
+        return self._costs([partial(_alone, policy) for policy in policies], 1, use, self.replicates(use))
 
     def replicates(self, use: Use) -> int:
         """Runs per policy: enough for a mean to about 1.5%, as far as the population's size allows."""
@@ -115,15 +116,17 @@ class Problem:
         spread = np.max(pilot.std(axis=1) / np.maximum(np.abs(pilot).mean(axis=1), 1e-12))
         return int(np.clip(math.ceil((spread / _TARGET_ERROR) ** 2), 2, most))
 
-    def _costs(self, groups: Sequence[tuple[Candidates, int]], use: Use, replicates: int) -> Floats:
-        keys = replicate_keys(self.seed_for(use), np.arange(replicates))
-        work = [
-            partial(_total_cost, self.model, self.objective, candidates, keys, rows)
-            for candidates, count in groups
-            for rows in batches(self.model, count * replicates, self.workers)[0]
+    def _costs(self, groups: Sequence[Candidates], count: int, use: Use, replicates: int) -> Floats:
+        """Each group has `count` candidates."""
+        keys, rows = replicate_keys(self.seed_for(use), np.arange(replicates)), range(count * replicates)
+        size, _ = batch_size(self.model, len(groups), len(rows), self.executor, recorded=False)
+        jobs = [
+            partial(_total_cost, self.model, self.objective, candidates, keys, some)
+            for candidates in groups
+            for some in cut(rows, size)
         ]
-        with track("Trying policies", sum(count for _, count in groups) * replicates) as advance:
-            return np.concatenate(list(on_threads(work, self.workers, advance))).reshape(-1, replicates)
+        with track("Trying policies", len(groups) * len(rows)) as advance:
+            return np.concatenate(self.executor.results(jobs, advance)).reshape(-1, replicates)
 
 
 class Deadline:

@@ -8,6 +8,7 @@ from epihelm.calibration.assumptions import FitSettings
 from epihelm.calibration.default import DefaultFit, fit_default
 from epihelm.calibration.paper import PaperFit, PaperSettings, fit_paper
 from epihelm.core.errors import InputError, choose, inside
+from epihelm.core.executor import Executor, Threads
 from epihelm.core.result import Result
 from epihelm.core.words import number
 from epihelm.data.country import Country
@@ -53,7 +54,7 @@ def fit_country(country: Country, method: str, settings: Sequence[str] = ()) -> 
 
 
 def advise_country(
-    country: Country, method: str, settings: Sequence[str] = (), horizon: int | None = None, workers: int | None = None
+    country: Country, method: str, settings: Sequence[str], horizon: int | None, executor: Executor
 ) -> tuple[dict[str, Any], Result]:
     """Fit, plan, and compare the plan with the real or the present policy. The study that was scored comes back too."""
     check_horizon(horizon)
@@ -62,7 +63,7 @@ def advise_country(
     fit = _fit(country, method, [setting for setting in settings if _own(setting)])
     others = [setting for setting in settings if not _own(setting)]
     study, advice = (
-        _as_in_the_paper(fit, others) if isinstance(fit, PaperFit) else counsel(fit, others, horizon, workers)
+        _as_in_the_paper(fit, others) if isinstance(fit, PaperFit) else counsel(fit, others, horizon, executor)
     )
     result = advice + fit.result() + _provenance(country)
     return study.to_dict(), result.answering(advice.summary["answer"])
@@ -76,7 +77,7 @@ def _as_in_the_paper(fit: PaperFit, settings: Sequence[str]) -> tuple[Study, Res
         "scenarios": [{"name": "historical", "policy": fit.historical.to_table()}],
     }
     study = build_study(document, settings)
-    result = optimize_study(study)
+    result = optimize_study(study, Threads())
     real, best = (
         {outcome: values["mean"] for outcome, values in result.summary["scenarios"][name].items()}
         for name in (result.summary["reference"], "optimized")

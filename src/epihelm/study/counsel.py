@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epihelm.analysis.comparison import Comparison, ScenarioLike, compare
+from epihelm.analysis.comparison import Comparison, compare
+from epihelm.analysis.runs import run_scenarios, series_in_parts
 from epihelm.calibration.backtest import HORIZONS
 from epihelm.calibration.default import DefaultFit
 from epihelm.core.errors import InputError
+from epihelm.core.executor import Executor, Threads
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy, Schedule
 from epihelm.core.progress import track
 from epihelm.core.result import Result
-from epihelm.core.runner import on_threads, worker_count
 from epihelm.core.words import number, span
 from epihelm.models.fitted.hindsight import plan_schedule
 from epihelm.models.fitted.model import WEEK, FittedCountry
@@ -47,7 +48,7 @@ class _Question:
 
 
 def _feedback_rule(model: FittedCountry, seed: int) -> Policy:
-    return search_rules(Problem(model, model.cost, seed, 1, WEEK, runs=32), _RULES, Deadline(None)).policy
+    return search_rules(Problem(model, model.cost, seed, Threads(1), WEEK, runs=32), _RULES, Deadline(None)).policy
 
 
 def _question(fit: DefaultFit, horizon: int | None) -> _Question:
@@ -65,7 +66,7 @@ def check_horizon(horizon: int | None) -> None:
         whole_number("horizon", horizon, 1, MAX_HORIZON)
 
 
-def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, workers: int | None) -> tuple[Study, Result]:
+def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, executor: Executor) -> tuple[Study, Result]:
     """The best policy beside the real or the present one, the frontier, and what the advice depends on."""
     question = _question(fit, horizon)
     name, reference = question.reference
@@ -78,8 +79,8 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, worke
     planning, table = question.planning.replace(**changed), study.table
 
     def score(policies: dict[str, Policy]) -> Comparison:
-        every: dict[str, ScenarioLike] = {**study.scenarios, **policies}
-        return compare(study.model, every, replicates=table.replicates, seed=table.seed, workers=workers)
+        every = study.scenarios | {name: (study.model, policy) for name, policy in policies.items()}
+        return Comparison(run_scenarios(every, table.replicates, table.seed, executor))
 
     if planning.stringency_range[0] == planning.stringency_range[1]:
         comparison = score({})
@@ -100,7 +101,7 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, worke
     variants = [planning, *(planning.replace(members=tuple(third)) for third in thirds), *tilted.values()]
     with track("Searching for policies", len(variants)) as advance:
         jobs = [partial(_find, question.find, variant, table.seed) for variant in variants]
-        best, *others = on_threads(jobs, worker_count(workers), advance)
+        best, *others = executor.results(jobs, advance)
     frontier = dict(zip(tilted, others[3:], strict=True))
     runs = score({FOUND: best, **frontier}).runs
     comparison = Comparison({x: runs[x] for x in (*study.scenarios, FOUND)})
@@ -218,7 +219,7 @@ def _answer(comparison: Comparison, name: str, horizon: int | None) -> list[str]
             f"For the next {horizon} days, at these prices, hold stringency at {means[name]:.0f}.",
             *_outlook(comparison, name, horizon),
         ]
-    today = np.median(found.trace.series["stringency"][:, 1])
+    today = next(series_in_parts(found)).query("step == 1")["stringency"].median()
     rule = f"{found.policy.innermost().describe()}. Look again weekly; today that means {today:.0f}"
     verdict = f"Against holding {means[name]:.0f}, the rule {effects}"
     if gaps["cost"]["mean"] >= 0:

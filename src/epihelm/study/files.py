@@ -44,7 +44,7 @@ def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
         study = build_study(parse_study(text), settings, Path() if path is None else path.parent)
     except InputError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines()), error.fields) from None
-    return study if path is None else replace(study, files=(path, *study.files))
+    return replace(study, source=path)
 
 
 def build_study(document: dict[str, Any], settings: Iterable[str] = (), folder: Path | None = None) -> Study:

@@ -1,199 +1,144 @@
-"""The result folder: written whole or not at all, and never over an earlier one unasked."""
+"""The files of a result folder: writing them, and reading them back checked."""
 
-import hashlib
-import io
 import json
-import re
-import shutil
-import uuid
-from collections.abc import Iterable, Mapping
-from importlib.metadata import version
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from epihelm.core.errors import InputError
-from epihelm.core.policies import policy_from_table
 from epihelm.core.result import Result
-from epihelm.core.writing import write_durably
-from epihelm.report.page import render_report
-from epihelm.study.policies import policy_files
+from epihelm.core.version import version
+from epihelm.core.writing import write_durably, writing_durably
+from epihelm.study.policies import load_policy, policy_files
+from epihelm.study.request import Request, digest_of
+from epihelm.study.text import safe_name, to_csv
 
 FORMAT = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
+UNFINISHED = "unfinished.epihelm"
+"""Inside a result folder: what a run needs until it is done."""
+_SUMMARY = "summary.json"
 _ALSO_CSV = ("outcomes", "regression_rows", "sweep")
+_CSV_ROWS = 20_000
+_LISTS = ("tables", "long_tables", "policies")
 
 
-def choose_folder(out: Path | None, name: str, overwrite: bool) -> Path:
-    """Where a result will go, refused now if it could not be written there at the end."""
-    if out is None:
-        stem = safe_name(name)
-        folders = (Path("results", stem if number == 1 else f"{stem}-{number}") for number in count(1))
-        out = next(folder for folder in folders if not folder.exists())
-    elif out.exists() and (not out.is_dir() or any(out.iterdir())):
-        if not (out / MANIFEST).is_file():
-            raise InputError(f"{out} exists and is not a result folder. Choose another --out.")
-        if not overwrite:
-            raise InputError(f"{out} holds an earlier result. Choose another --out, or add --overwrite.")
-        _refuse_foreign_files(out)
-    parent = next(folder for folder in out.resolve().parents if folder.exists())
-    try:
-        probe = parent / f".epihelm-{uuid.uuid4().hex}"
-        probe.mkdir()
-        probe.rmdir()
-    except OSError as error:
-        raise InputError(f"Cannot write in {parent}: {error.strerror}. Choose another --out.") from None
-    return out
-
-
-def save_result(
-    result: Result,
-    folder: Path,
-    study: Mapping[str, Any],
-    inputs: Iterable[Path] = (),
-    overwrite: bool = False,
-) -> None:
-    """Build the folder beside its destination, then move it into place."""
-    target = folder.resolve()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".epihelm-{uuid.uuid4().hex}")
-    try:
-        _fill(draft, result, study, inputs)
-        # The work may have taken a while, and another run may have taken the name since.
-        choose_folder(folder, folder.name, overwrite)
-        _move_in(draft, target)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def load_result(folder: Path) -> Result:
-    """Read a result folder, checking every file against the manifest."""
-    manifest = _manifest(folder)
-
-    def content(name: str) -> bytes:
-        path = folder / name
-        if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
-            raise InputError(f"{path} is missing. Restore it, or run the study again.")
-        data = path.read_bytes()
-        if hashlib.sha256(data).hexdigest() != manifest["files"].get(name):
-            raise InputError(f"{path} is damaged or was edited. Restore it, or run the study again.")
-        return data
-
-    tables = {name: pd.read_parquet(io.BytesIO(content(file))) for name, file in manifest["tables"].items()}
-    policies = {}
-    for name, file in manifest["policies"].items():
-        table, weights = json.loads(content(file)), file.removesuffix(".json") + ".safetensors"
-        del table["format"]
-        if table["kind"] != "function":
-            policies[name] = policy_from_table(table, content(weights) if weights in manifest["files"] else None)
-    files = {name: content(name) for name in manifest["others"]}
-    return Result(json.loads(content("summary.json")), tables, policies, files)
-
-
-def safe_name(text: str) -> str:
-    """Text as a file name that is valid, and means only itself, on every system."""
-    name = re.sub(r"[^A-Za-z0-9_-]+", "-", text).strip("-")[:60] or "unnamed"
-    return f"{name}-" if re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name, re.IGNORECASE) else name
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    """CSV in which no text can be taken for a spreadsheet formula."""
-
-    def as_text(cell: object) -> object:
-        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-
-    text = table.select_dtypes(exclude=["number", "bool", "datetime"])
-    guarded = table.assign(**{name: text[name].astype(object).map(as_text) for name in text.columns})
-    return guarded.to_csv(index=False, lineterminator="\n")
-
-
-def _json(value: object) -> bytes:
+def as_json(value: object) -> bytes:
+    """A JSON file's contents."""
     return (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
 
 
-def _fill(draft: Path, result: Result, study: Mapping[str, Any], inputs: Iterable[Path]) -> None:
-    hashes: dict[str, str] = {}
+def write_files(folder: Path, result: Result, request: Request) -> None:
+    """Fill an empty folder."""
+    from epihelm.report.page import render_report
 
-    def write(name: str, data: bytes) -> str:
-        (draft / name).parent.mkdir(exist_ok=True)
-        write_durably(draft / name, data)
-        hashes[name] = hashlib.sha256(data).hexdigest()
+    written: list[str] = []
+
+    def write(name: str, parts: Iterable[bytes]) -> str:
+        (folder / name).parent.mkdir(exist_ok=True)
+        with writing_durably(folder / name) as file:
+            file.writelines(parts)
+        written.append(name)
         return name
 
-    write("summary.json", _json(result.summary))
-    tables = {name: write(f"{name}.parquet", table.to_parquet(index=False)) for name, table in result.tables.items()}
+    def write_table(name: str, parts: Iterable[pd.DataFrame]) -> str:
+        with writing_durably(folder / f"{name}.parquet") as file:
+            _write_parquet(file, parts)
+        written.append(f"{name}.parquet")
+        return written[-1]
+
+    write(_SUMMARY, [as_json(result.summary)])
+    tables = {name: write_table(name, [table]) for name, table in result.tables.items()}
+    long_tables = {name: write_table(name, parts()) for name, parts in result.long_tables.items()}
     for name in result.tables.keys() & _ALSO_CSV:
-        write(f"{name}.csv", to_csv(result.tables[name]).encode())
+        table = result.tables[name]
+        starts = range(0, len(table) or 1, _CSV_ROWS)
+        write(f"{name}.csv", (to_csv(table.iloc[k : k + _CSV_ROWS], header=not k).encode() for k in starts))
     policies = {}
     for name, policy in result.policies.items():
-        taken = {file.lower() for file in hashes}
+        taken = {file.lower() for file in written}
         stems = (f"policies/{safe_name(name)}{'' if number == 1 else f'-{number}'}" for number in count(1))
         stem = next(stem for stem in stems if f"{stem.lower()}.json" not in taken)
-        policies[name], *_ = [write(stem + suffix, data) for suffix, data in policy_files(policy).items()]
-    others = [write(name, data) for name, data in result.files.items()]
-    write_durably(draft / REPORT, render_report(result).encode())
-    manifest = {
-        "format": FORMAT,
-        "epihelm": version("epihelm"),
-        "study": study,
-        "inputs": [{"name": path.name, "sha256": _digest(path)} for path in inputs],
-        "tables": tables,
-        "policies": policies,
-        "others": others,
-        "files": dict(sorted(hashes.items())),
-    }
-    write_durably(draft / MANIFEST, _json(manifest))
+        policies[name], *_ = [write(stem + suffix, [data]) for suffix, data in policy_files(policy).items()]
+    others = [write(name, [data]) for name, data in result.files.items()]
+    write_durably(folder / REPORT, render_report(result).encode())
+    contents = {"tables": tables, "long_tables": long_tables, "policies": policies, "others": others}
+    hashes = {name: digest_of(folder / name) for name in sorted(written)}
+    manifest = {"format": FORMAT, "epihelm": version(), **request, **contents, "files": hashes}
+    write_durably(folder / MANIFEST, as_json(manifest))
 
 
-def _digest(path: Path) -> str | None:
-    """None for a pipe, which cannot be read twice."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _write_parquet(file: BinaryIO, parts: Iterable[pd.DataFrame]) -> None:
+    tables = (pa.Table.from_pandas(part, preserve_index=False, nthreads=1) for part in parts)
+    first = next(tables)
+    with pq.ParquetWriter(file, first.schema) as writer:
+        writer.write_table(first)
+        del first
+        for table in tables:
+            writer.write_table(table)
 
 
-def _move_in(draft: Path, target: Path) -> None:
-    if not target.exists():
-        draft.rename(target)
-        return
-    # The folder itself stays, since it may be someone's working directory. Its manifest leaves first
-    # and arrives last, so that a mixture of two results is never read as one.
-    earlier = draft.with_name(f"{draft.name}-earlier")
-    earlier.mkdir()
-    for entry in sorted(target.iterdir(), key=lambda path: path.name != MANIFEST):
-        entry.rename(earlier / entry.name)
-    for entry in sorted(draft.iterdir(), key=lambda path: path.name == MANIFEST):
-        entry.rename(target / entry.name)
-    shutil.rmtree(earlier)
+def load_result(folder: str | Path) -> Result:
+    """Read a result folder, checking every file against its manifest."""
+    folder = Path(folder)
+    manifest = read_manifest(folder)
+
+    def checked(name: str) -> Path:
+        path = folder / name
+        if not path.resolve().is_relative_to(folder.resolve()) or not path.is_file():
+            raise InputError(f"{path} is missing. Restore it, or run the study again.")
+        if digest_of(path) != manifest["files"].get(name):
+            raise InputError(f"{path} is damaged or was edited. Restore it, or run the study again.")
+        return path
+
+    def in_parts(name: str) -> Iterator[pd.DataFrame]:
+        # It is read later, so it is checked again.
+        with pq.ParquetFile(checked(name)) as file:
+            yield from (file.read_row_group(group).to_pandas() for group in range(file.num_row_groups))
+
+    paths = {name: checked(name) for name in manifest["files"]}
+    if not {_SUMMARY, *manifest["others"]}.union(*(manifest[x].values() for x in _LISTS)) <= paths.keys():
+        raise _damaged(folder)
+    stored = {name: paths[file] for name, file in manifest["policies"].items()}
+    return Result(
+        json.loads(paths[_SUMMARY].read_bytes()),
+        {name: pd.read_parquet(paths[file]) for name, file in manifest["tables"].items()},
+        {name: load_policy(x) for name, x in stored.items() if json.loads(x.read_bytes())["kind"] != "function"},
+        {name: paths[name].read_bytes() for name in manifest["others"]},
+        {name: partial(in_parts, file) for name, file in manifest["long_tables"].items()},
+    )
 
 
-def _manifest(folder: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest, refused unless it is whole and of a format that this release reads."""
     path = folder / MANIFEST
     if not path.is_file():
+        if (folder / UNFINISHED).is_dir():
+            raise InputError(f"{folder} holds an unfinished run. Repeat its command with --resume --out {folder}.")
         raise InputError(f"{folder} is not a result folder: it has no {MANIFEST}.")
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
-        if manifest["format"] > FORMAT:
-            raise InputError(
-                f"{folder} is in format {manifest['format']}, and this epihelm reads up to {FORMAT}. Upgrade epihelm."
-            )
-        if not all(isinstance(x, str) for key in ("files", "tables", "policies") for x in manifest[key].values()):
-            raise TypeError
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{path} is damaged, or is not epihelm's. Restore it, or choose another folder.") from None
+        newer = manifest["format"] > FORMAT
+        names = (
+            [] if newer else [*manifest["others"], *(x for key in (*_LISTS, "files") for x in manifest[key].values())]
+        )
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise _damaged(folder) from None
+    if newer:
+        raise InputError(
+            f"{folder} is in format {manifest['format']}, and this epihelm reads up to {FORMAT}. Upgrade epihelm."
+        )
+    if not all(isinstance(name, str) for name in names):
+        raise _damaged(folder)
     return manifest
 
 
-def _refuse_foreign_files(folder: Path) -> None:
-    own = {MANIFEST, REPORT, *_manifest(folder)["files"]}
-    for path in folder.rglob("*"):
-        name = path.relative_to(folder).as_posix()
-        exported = path.parent.name == "charts" and path.suffix in (".png", ".svg", ".pdf")
-        if path.is_file() and name not in own and not exported and path.name not in (".DS_Store", "Thumbs.db"):
-            raise InputError(f"{folder} also holds {name}, which --overwrite would delete. Move it out first.")
+def _damaged(folder: Path) -> InputError:
+    return InputError(f"{folder / MANIFEST} is damaged, or is not epihelm's. Restore it, or choose another folder.")

@@ -1,30 +1,32 @@
 """The jobs that every front offers. Each takes checked input and gives a Result."""
 
-from typing import Any
-
-from epihelm.analysis.comparison import compare
+from epihelm.analysis.comparison import Comparison
 from epihelm.analysis.design import design_of
 from epihelm.analysis.regression import regress
+from epihelm.analysis.reproduction import estimate_r0
+from epihelm.analysis.runs import run_scenarios
 from epihelm.analysis.sweep import run_sweep
 from epihelm.analysis.sweep_plan import plan_sweep
 from epihelm.core.errors import choose, inside
+from epihelm.core.executor import Executor
+from epihelm.core.journal import Journal
 from epihelm.core.result import Result
-from epihelm.search.optimize import optimize
+from epihelm.search.optimize import search_and_score
 from epihelm.study.study import Study
 
 
-def run_study(study: Study, workers: int | None = None) -> Result:
+def run_study(study: Study, executor: Executor, journal: Journal | None = None) -> Result:
     """Simulate each scenario and compare them."""
     table = study.table
     design = design_of(study.scenarios, table.regression.at) if table.regression else None
-    comparison = compare(study.model, study.scenarios, replicates=table.replicates, seed=table.seed, workers=workers)
+    comparison = Comparison(run_scenarios(study.scenarios, table.replicates, table.seed, executor, journal=journal))
     if design is None:
         return comparison.result()
     outcomes = {name: runs.outcomes for name, runs in comparison.runs.items()}
     return comparison.result() + regress(design, study.scenarios, outcomes).result()
 
 
-def sweep_study(study: Study, workers: int | None = None) -> Result:
+def sweep_study(study: Study, executor: Executor, journal: Journal | None = None) -> Result:
     """Vary parameters or levers around one scenario. A factorial sweep of levers alone can be regressed too."""
     table, settings = study.table, study.table.sweep
     with inside("sweep.scenario"):
@@ -36,7 +38,7 @@ def sweep_study(study: Study, workers: int | None = None) -> Result:
         # The table's levels may be meant for levers that only the scenarios vary.
         at = {lever: levels for lever, levels in table.regression.at.items() if lever in settings.levers}
         design = design_of(plan.scenarios, at)
-    sweep = run_sweep(plan, table.replicates, workers)
+    sweep = run_sweep(plan, table.replicates, executor, journal)
     if design is None:
         return sweep.result()
     regression = regress(design, plan.scenarios, sweep.outcomes).result()
@@ -44,10 +46,14 @@ def sweep_study(study: Study, workers: int | None = None) -> Result:
     return sweep.result() + regression.answering([])
 
 
-def optimize_study(study: Study, workers: int | None = None, checkpoint: bytes | None = None) -> Result:
+def r0_study(study: Study, executor: Executor, journal: Journal | None = None) -> Result:
+    """Measure R0 from single index cases."""
+    return estimate_r0(study.model, study.table.replicates, study.table.seed, executor, journal)
+
+
+def optimize_study(study: Study, executor: Executor, checkpoint: bytes | None = None) -> Result:
     """Find the best policy and compare it with the study's scenarios."""
     table = study.table
-    running: dict[str, Any] = {"replicates": table.replicates, "seed": table.seed, "workers": workers}
-    return optimize(
-        study.model, scenarios=study.scenarios, checkpoint=checkpoint, **running, **dict(table.optimize)
+    return search_and_score(
+        study.model, study.scenarios, table.replicates, table.seed, table.optimize, executor, checkpoint=checkpoint
     ).result()

@@ -62,7 +62,9 @@ class Study:
     model: Model
     scenarios: dict[str, tuple[Model, Policy]]
     files: tuple[Path, ...]
-    """The files that it was read from or names."""
+    """The files that it names."""
+    source: Path | None = None
+    """The file that it was read from."""
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any], folder: Path | None = None) -> "Study":

@@ -253,10 +253,9 @@ class Community(OpenModel):
         peaks = {f"peak_{name}": series[name].max(axis=1) for name in ("ward", "icu")}
         return peaks | {_total(name): series[name].sum(axis=1) for name in (*BY_PLACE, *BY_AGE)}
 
-    def caveats(self, series: Signals) -> list[str]:
-        if self.lockdown_weight is None and series["kept_home"].any():
-            return ["Lockdown is used but has no price, so its cost is left out. Set objective.lockdown_weight."]
-        return []
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        text = "Lockdown is used but has no price, so its cost is left out. Set objective.lockdown_weight."
+        return {text: series["kept_home"].any(axis=1)} if self.lockdown_weight is None else {}
 
     def illness(self) -> Illness:
         """The course of an infection, as the kernel reads it."""

@@ -158,10 +158,9 @@ class FittedCountry(Model):
             "mean_stringency": series["stringency"][:, 1:].mean(axis=1),
         }
 
-    def caveats(self, series: Signals) -> list[str]:
-        if series["infectious"].min() >= 1:
-            return []
-        return ["The infectious fall below one person, which only equations allow. Raise fit.importation."]
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        text = "The infectious fall below one person, which only equations allow. Raise fit.importation."
+        return {text: series["infectious"].min(axis=1) < 1}
 
     @property
     def cost_per_death(self) -> float:

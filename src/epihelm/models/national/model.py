@@ -160,8 +160,8 @@ class National(Model):
             "mean_gdp": series["gdp"][:, 1:].mean(axis=1),
         }
 
-    def caveats(self, series: Signals) -> list[str]:
-        return find_traps(self, {name: values[0] for name, values in series.items()})
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        return dict.fromkeys(find_traps(self, {name: values[0] for name, values in series.items()}), True)
 
     @property
     def initial_susceptible(self) -> float:

@@ -133,14 +133,9 @@ class Spatial(AgentModel):
             **{f"{name}_at_checkpoint": series[name][:, checkpoint] for name in ("infectious", "susceptible")},
         }
 
-    def caveats(self, series: Signals) -> list[str]:
-        over = self.is_over({name: series[name][:, -1] for name in _STATES})
-        if over.all():
-            return []
-        return [
-            f"{(~over).sum():,} of {len(over):,} runs reached the cap of {self.steps:,} steps, and are left out "
-            "of steps to end."
-        ]
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        text = f"The cap of {self.steps:,} steps was reached. Such a run is left out of steps to end."
+        return {text: ~self.is_over({name: series[name][:, -1] for name in _STATES})}
 
 
 class SpatialSimulation(Simulation):

@@ -1,0 +1,48 @@
+"""The course of every command that makes a result: take the folder, do the work, save it, show it."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from epihelm.core.executor import Executor
+    from epihelm.core.result import Result
+    from epihelm.study.claim import Claim
+    from epihelm.study.request import Request
+
+
+@dataclass(frozen=True)
+class Work:
+    """The options that say where work is done and where its result goes."""
+
+    out: Path | None
+    overwrite: bool
+    as_json: bool
+    workers: int | None = None
+    scheduler: str | None = None
+    resume: bool = False
+
+    def do(self, name: str, request: "Request", job: "Callable[[Executor, Claim], Result]") -> None:
+        """`name` is that of the folder, unless one was given."""
+        from epihelm.cli.output import show_result
+        from epihelm.core.cluster import executor_for
+        from epihelm.study.claim import claim
+        from epihelm.study.folder import REPORT, load_result
+
+        with claim(self.out, name, request, self.overwrite, self.resume) as held:
+            try:
+                if held.finished:
+                    print(f"{held.folder} is already complete.", file=sys.stderr)
+                    result = load_result(held.folder)
+                else:
+                    if held.resumable:
+                        print(f"Going on from the batches kept in {held.folder}.", file=sys.stderr)
+                    with executor_for(self.workers, self.scheduler) as executor:
+                        result = job(executor, held)
+                    held.save(result)
+            finally:
+                if held.resumable:
+                    print(f"Finished batches are kept. To go on, add: --resume --out {held.folder}", file=sys.stderr)
+        show_result(result, held.folder / REPORT, self.as_json)

@@ -1,0 +1,66 @@
+"""What each replicate came to, from its series."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from epihelm.core.arrays import Array, Bools, Ints, Signals
+from epihelm.core.model import Model
+from epihelm.core.piece import spread_into
+
+COST_PREFIX = "cost_"
+_CELLS_AT_ONCE = 2**17
+
+
+class _Padded(Mapping[str, Array]):
+    """Some replicates' series, shaped (replicate, step) up to the horizon. Each is made when first asked for."""
+
+    def __init__(self, stored: Mapping[str, tuple[Array, np.dtype]], rows: slice, steps: int) -> None:
+        self.stored, self.rows, self.steps = stored, rows, steps
+        self.made: dict[str, Array] = {}
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.made:
+            values, dtype = self.stored[name]
+            own = values[: self.steps + 1, self.rows]
+            self.made[name] = np.empty((own.shape[1], self.steps + 1), dtype)
+            spread_into(self.made[name].T, own)
+        return self.made[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stored)
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+
+def outcomes_and_caveats(
+    model: Model, stored: Mapping[str, tuple[Array, np.dtype]], last_step: Ints
+) -> tuple[dict[str, Array], dict[str, Bools]]:
+    """One value per replicate for each outcome and each warning, from series in the form that a piece stores."""
+    size, parts = max(_CELLS_AT_ONCE // (model.steps + 1), 1), []
+    caveats: dict[str, Bools] = {}
+    for first in range(0, len(last_step), size):
+        rows = slice(first, first + size)
+        series = _Padded(stored, rows, model.steps)
+        parts.append(_outcomes(model, series, last_step[rows]))
+        for text, applies in model.caveats(series).items():
+            caveats.setdefault(text, np.zeros(len(last_step), np.bool_))[rows] = applies
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, caveats
+
+
+def _outcomes(model: Model, series: Signals, last_step: Ints) -> dict[str, Array]:
+    infections = series["new_infections"].sum(axis=1)
+    columns: dict[str, Array] = {
+        "infections": infections,
+        "peak_infectious": series["infectious"].max(axis=1),
+        "peak_step": series["infectious"].argmax(axis=1),
+        "last_step": last_step,
+        **{name: series[name].sum(axis=1) for name in series if name.partition("_")[0] == "cost"},
+    }
+    if model.stochastic and not model.ensemble:
+        carriers = sum(series[name][:, -1] for name in ("exposed", "infectious") if name in series)
+        # N^(2/3) is the size that separates minor outbreaks from major ones at the threshold R = 1.
+        columns["died_out"] = (carriers == 0) & (infections <= model.population ** (2 / 3))
+    # A copy, since a view of one step would keep its whole series alive.
+    return {name: np.array(values) for name, values in (columns | dict(model.outcomes(series))).items()}

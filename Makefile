@@ -10,7 +10,7 @@ demo: .venv/base.stamp
 	$(BIN)/epihelm optimize town
 
 test: lint
-	$(BIN)/pytest --numprocesses auto
+	$(BIN)/pytest --numprocesses auto --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .

@@ -180,7 +180,7 @@ def test_a_table_is_found_beside_its_study_but_not_by_a_study_from_elsewhere(tmp
     (tmp_path / "mine.toml").write_text('[model]\nkind = "community"\npeople = "people.csv"')
     study = eh.load_study(tmp_path / "mine.toml")
     assert study.model.population == study.model.replace(steps=3).population == 9
-    assert [path.name for path in study.files] == ["mine.toml", "people.csv"]
+    assert [path.name for path in study.files] == ["people.csv"]
     with pytest.raises(eh.InputError, match="may not"):
         Study.from_dict(study.to_dict())
 

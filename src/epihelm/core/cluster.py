@@ -1,9 +1,10 @@
 """A Dask cluster as an executor."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -46,14 +47,28 @@ def _connect(stack: ExitStack, scheduler: str, processes: int) -> Any:
         sizes = {"n_workers": processes, "threads_per_worker": 1, "memory_limit": 0}
         target = stack.enter_context(distributed.LocalCluster(**loopback, **sizes, silence_logs=logging.CRITICAL))
     try:
+        if scheduler != LOCAL:
+            # On a thread of its own, since a notebook's is already running an event loop.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(asyncio.run, _greet(scheduler)).result()
         client = distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False, name="epihelm")
     except (OSError, ValueError, TypeError, RuntimeError, AssertionError) as error:
         raise InputError(
-            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Check the address that `dask scheduler` "
-            f"printed, such as tcp://HOST:8786, or give '{LOCAL}'."
+            f"Cannot reach a Dask scheduler at {scheduler} ({str(error) or 'no answer'}). Check the address that "
+            f"`dask scheduler` printed, such as tcp://HOST:8786, or give '{LOCAL}'."
         ) from None
     stack.callback(client.close, timeout=CONNECT_SECONDS)
     return client
+
+
+async def _greet(address: str) -> None:
+    """Dask's client waits for ever on a port that accepts and then says nothing, so ask first, with a limit."""
+    from distributed import Security, rpc
+
+    async with asyncio.timeout(CONNECT_SECONDS):
+        async with rpc(address, connection_args=Security().get_connection_args("client")) as peer:
+            if (kind := (await peer.identity())["type"]) != "Scheduler":
+                raise ValueError(f"it is a {kind}")
 
 
 def _remote_functions() -> tuple[Callable[[], str], Callable[[str, bytes], tuple[str, bytes]]]:
@@ -95,8 +110,11 @@ class Cluster(Executor):
             time.sleep(0.1)
         self.slots = sum(worker["nthreads"] for worker in workers)
         self._roomiest = max((x["memory_limit"] or float("inf") for x in workers), default=0)
-        for worker, found in client.run(installed, on_error="return").items():
-            # A worker that has just died is no reason to refuse the rest, and each job checks its own.
+        # A worker that is dead or slow to answer is no reason to refuse the rest, and each job checks its own.
+        answers = {}
+        with suppress(TimeoutError):
+            answers = client.run(installed, on_error="return", callback_timeout=CONNECT_SECONDS)
+        for worker, found in answers.items():
             if found != stamp() and not isinstance(found, OSError):
                 raise InputError(_mismatch(f"The worker at {worker}", found if isinstance(found, str) else "another"))
 

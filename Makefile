@@ -18,8 +18,12 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/base.stamp .venv-peers/peers.stamp
+bench: .venv/cluster.stamp .venv-peers/peers.stamp
 	$(BIN)/python -m benchmarks.run $(CONTESTS)
+
+.venv/cluster.stamp: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[cluster]"
+	touch $@ .venv/base.stamp
 
 .venv-peers/peers.stamp: benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-peers

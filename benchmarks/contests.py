@@ -2,6 +2,15 @@
 
 from dataclasses import dataclass, field
 
+PEER_MODULES = ("peers", "rddl_peer", "fit_peer")
+"""The entrants of these run in the peers' environment."""
+
+SET_UP = ("Build, s", "Import and compile, s", "Peak MB")
+RACE = ("Version", "Threads", "Run, s (range)", "Times ours", "Infections per person", *SET_UP)
+SIZES = ("Version", "Threads", "Run, s (range)", "Times the first", "Infections per person", *SET_UP)
+SCALING = ("Threads", "Run, s (range)", "Speed-up", "Infections per person")
+LOSSES = ("Loss: SIR", "Loss: lockdown", "Loss: vaccination", "Loss: varying vaccination")
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -9,20 +18,32 @@ class Entry:
     module: str
     function: str
     options: dict = field(default_factory=dict)
-    repeats: int = 3
     work: float = 1
     """How much a run does, where entries differ. Ratios are of time per unit of work."""
+    baseline: bool = False
+    """Whether the entries that follow are compared with this one, in place of the first."""
 
 
 @dataclass(frozen=True)
 class Contest:
     """Ours first. Every entry gets the contest's options, then its own."""
 
-    title: str
     options: dict
     entries: tuple[Entry, ...]
+    columns: tuple[str, ...] = RACE
+    rows: str = "Tool"
+    """The heading over the entries' labels."""
+    charted: str = ""
+    """The contest's name in the chart, if it has peers."""
     prepare: tuple[str, ...] = ()
-    """An epihelm command to run first."""
+    """A module to run first, and its arguments."""
+
+
+def _pair(label, second, **options):
+    """Replicates of one agent model: on one thread and then on two, or on two and then on a cluster of two."""
+    label, cluster = f"{label} × {options['replicates']:,}", second == "cluster"
+    first = Entry(label, "ours", "default", options | {"threads": 2 if cluster else 1}, baseline=True)
+    return first, Entry(f"{label}, cluster" if cluster else label, second, "default", options | {"threads": 2})
 
 
 MILLION = {"population": 1_000_000, "days": 160}
@@ -31,28 +52,40 @@ LASTING = {"immune_mean": 1e6}
 
 CONTESTS = {
     "seir": Contest(
-        "`seir`: a million agents, 160 days",
         MILLION,
-        (Entry("epihelm", "ours", "seir", repeats=7), Entry("epiworldpy `ModelSEIRCONN`", "peers", "epiworld_seir")),
+        (Entry("epihelm", "ours", "seir"), Entry("epiworldpy `ModelSEIRCONN`", "peers", "epiworld_seir")),
+        charted="seir",
     ),
     "sir": Contest(
-        "`sir`: a million agents, 160 days",
         MILLION,
-        (Entry("epihelm", "ours", "sir", repeats=7), Entry("epiworldpy `ModelSIRCONN`", "peers", "epiworld_sir")),
+        (
+            Entry("epihelm", "ours", "sir"),
+            Entry("epiworldpy `ModelSIRCONN`", "peers", "epiworld_sir"),
+            Entry("Starsim `SIR`, `RandomNet`", "peers", "starsim_sir", {"route": "network"}),
+            Entry("Starsim `SIR`, `MixingPool`", "peers", "starsim_sir", {"route": "pool"}),
+        ),
+        charted="sir",
     ),
     "community": Contest(
-        "`community`: a million agents, 160 days",
         MILLION,
         (
             Entry("epihelm, lasting immunity", "ours", "community", {"model": LASTING}),
             Entry("epihelm, lasting immunity", "ours", "community", {"model": LASTING, "threads": 2}),
             Entry("epihelm, defaults (with reinfection)", "ours", "community"),
-            Entry("epiworldpy `ModelSEIR`, degree 10", "peers", "epiworld_network", repeats=2),
-            Entry("Covasim, hybrid, waning off", "peers", "covasim", repeats=1),
+            Entry("epiworldpy `ModelSEIR`, degree 10", "peers", "epiworld_network"),
+            Entry("Covasim, hybrid, waning off", "peers", "covasim"),
         ),
+        charted="community, large outbreak",
+    ),
+    "small-outbreak": Contest(
+        MILLION,
+        (
+            Entry("epihelm, lasting immunity", "ours", "community", {"model": LASTING | {"r0": 1.1}}),
+            Entry("epiworldpy `ModelSEIR`, degree 10", "peers", "epiworld_network", {"transmission": 0.0072}),
+        ),
+        charted="community, small outbreak",
     ),
     "rddl": Contest(
-        "`community-1`: the same 62-agent model, time per step",
         {"population": 62},
         (
             Entry(
@@ -70,28 +103,79 @@ CONTESTS = {
                 work=10 * 76,
             ),
         ),
-        ("export-rddl", "community-1", "--out", "build/rddl", "--overwrite"),
+        charted="community-1, per step",
+        prepare=("epihelm", "export-rddl", "community-1", "--out", "build/rddl", "--overwrite"),
     ),
     "spatial": Contest(
-        "`spatial`: 10,000 agents, 20 steps",
         {"population": 10_000, "steps": 20},
-        (Entry("epihelm", "ours", "spatial", repeats=7), Entry("Mesa", "peers", "mesa_spatial", repeats=1)),
+        (Entry("epihelm", "ours", "spatial"), Entry("Mesa", "peers", "mesa_spatial")),
+        charted="spatial",
+    ),
+    "fit": Contest(
+        {"path": "build/fit.npz", "days": 915, "window": 15},
+        (Entry("epihelm", "ours", "fit"), Entry("SciPy `odeint` and Nelder-Mead", "fit_peer", "odeint_fit")),
+        ("Version", "Threads", "Run, s (range)", "Times ours", *LOSSES, "Import and compile, s", "Peak MB"),
+        charted="the paper's fit",
+        prepare=("benchmarks.fit_data", "build/fit.npz"),
     ),
     "spatial-size": Contest(
-        "`spatial` by size: 20 steps",
         {"steps": 20},
         (
-            Entry("100,000", "ours", "spatial", {"population": 100_000}, repeats=5),
+            Entry("100,000", "ours", "spatial", {"population": 100_000}),
             Entry("1 million", "ours", "spatial", {"population": 1_000_000}),
         ),
+        SIZES,
+        "Agents",
     ),
     "community-size": Contest(
-        "`community` by size: 160 days, with reinfection",
         MILLION,
         (
             Entry("1 million", "ours", "community"),
-            Entry("10 million", "ours", "community", {"population": 10_000_000}, repeats=1),
-            Entry("50 million", "ours", "community", {"population": 50_000_000, "threads": 2}, repeats=1),
+            Entry("10 million", "ours", "community", {"population": 10_000_000}),
+            Entry("50 million", "ours", "community", {"population": 50_000_000, "threads": 2}),
         ),
+        SIZES,
+        "Agents",
+    ),
+    "threads": Contest(
+        {},
+        (
+            *_pair("`sir`", "ours", kind="SIR", replicates=8000),
+            *_pair("`seir`", "ours", kind="SEIR", replicates=16_000),
+            *_pair("`community`", "ours", kind="Community", replicates=180),
+            *_pair("`spatial`", "ours", kind="Spatial", replicates=1200),
+        ),
+        SCALING,
+        "Model × replicates",
+    ),
+    "cluster": Contest(
+        {},
+        (
+            *_pair("`community`, 100,000 agents", "cluster", kind="Community", population=100_000, replicates=40),
+            *_pair("`sir`", "cluster", kind="SIR", replicates=16_000),
+        ),
+        SCALING,
+        "Model × replicates",
+    ),
+    "replicates": Contest(
+        {"study": "sir"},
+        tuple(Entry(f"{count:,}", "commands", "run_study", {"replicates": count}) for count in (10_000, 100_000)),
+        ("Run, s (range)", "Times the first", "Peak MB", "Peak over the first", "Folder, MB"),
+        "Replicates",
+    ),
+    "start-up": Contest(
+        {"study": "sir"},
+        (Entry("First ever", "commands", "run_study", {"empty_caches": True}), Entry("Later", "commands", "run_study")),
+        ("Run, s (range)", "Peak MB"),
+        "`epihelm run sir`",
+    ),
+    "envs": Contest(
+        {"environments": 1024},
+        (
+            Entry("epihelm `VectorEnv`", "envs", "stepping", {"native": True, "calls": 900}, work=900 * 1024),
+            Entry("Gymnasium `SyncVectorEnv`", "envs", "stepping", {"native": False, "calls": 3}, work=3 * 1024),
+        ),
+        ("Run, s (range)", "Steps a second", "Times ours"),
+        "Vector environment",
     ),
 }

@@ -1,7 +1,7 @@
-"""Time one entrant in a process of its own: `python -m benchmarks.measure MODULE FUNCTION REPEATS OPTIONS`.
+"""Time one entrant in a process of its own: `python -m benchmarks.measure MODULE FUNCTION OPTIONS [warm-up]`.
 
-An entrant builds its model and returns a function that runs it once from a seed and gives the share of
-people infected. This file runs in the peers' environment too, so it imports nothing of epihelm.
+An entrant builds its model and returns a function that runs it once from a seed and gives its figures by name, such
+as the share of people infected. This file runs in the peers' environment too, so it imports nothing of epihelm.
 """
 
 import json
@@ -9,8 +9,12 @@ import sys
 import time
 from importlib import import_module
 from importlib.metadata import version
+from statistics import mean
 
 import psutil
+
+WARM_UP = {"population": 1000, "days": 20, "replicates": 20, "environments": 4, "empty_caches": False}
+"""The most that these options may be in the run that pays for imports and compilation."""
 
 
 def timed(work):
@@ -19,33 +23,40 @@ def timed(work):
     return time.perf_counter() - start, value
 
 
-def peak_megabytes():
+def peak_megabytes(children=False):
+    """The most memory held by this process, or by the largest of its finished children."""
     if sys.platform == "win32":
-        return psutil.Process().memory_info().peak_wset / 1e6
+        return float("nan") if children else psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF)
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def main(module, function, repeats, options):
-    entrant, options = getattr(import_module(f"benchmarks.{module}"), function), json.loads(options)
-    # A tiny run first pays for imports and compilation, so that the timed ones do not.
-    warm_up, _ = timed(lambda: entrant(**options | {"population": min(options["population"], 1000)})(0))
-    builds, runs = [], []
-    for seed in range(1, int(repeats) + 1):
+def enough(runs):
+    """A run of 10 s or more is timed once. Others are timed three times, and up to seven within two seconds."""
+    return bool(runs) and (runs[0] >= 10 or len(runs) >= 7 or (len(runs) >= 3 and sum(runs) >= 2))
+
+
+def repeat(entrant, options):
+    builds, runs, figures = [], [], []
+    while not enough(runs):
         seconds, run = timed(lambda: entrant(**options))
         builds.append(seconds)
-        runs.append(timed(lambda run=run, seed=seed: run(seed)))
+        seconds, found = timed(lambda run=run: run(len(builds)))
+        runs.append(seconds)
+        figures.append(found)
         del run
-    figures = {
-        "version": version(entrant.package),
-        "warm_up": warm_up,
-        "builds": builds,
-        "runs": [seconds for seconds, _ in runs],
-        "infected": sum(share for _, share in runs) / len(runs),
-        "peak_mb": peak_megabytes(),
-    }
-    print(json.dumps(figures))
+    means = {name: mean(float(found[name]) for found in figures) for name in figures[0]}
+    # Only the first build counts, since a later one may find the population cached.
+    return {"version": version(entrant.package), "build": builds[0], "runs": runs, "peak_mb": peak_megabytes()} | means
+
+
+def main(module, function, options, stage="runs"):
+    entrant, options = getattr(import_module(f"benchmarks.{module}"), function), json.loads(options)
+    tiny = {name: min(value, WARM_UP[name]) if name in WARM_UP else value for name, value in options.items()}
+    warm_up, _ = timed(lambda: entrant(**tiny)(0))
+    print(json.dumps({"warm_up": warm_up} if stage == "warm-up" else repeat(entrant, options)))
 
 
 def package(name):

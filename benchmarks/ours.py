@@ -3,12 +3,14 @@
 from benchmarks.measure import package
 
 
-def _runner(model, threads=1, replicates=1):
+def runner(model, threads=1, replicates=1, scheduler=None):
     import epihelm as eh
 
+    where = {"scheduler": scheduler} if scheduler else {"workers": threads}
+
     def run(seed):
-        outcomes = eh.simulate(model, replicates=replicates, seed=seed, workers=threads).outcomes
-        return outcomes["infections"].mean() / model.population
+        outcomes = eh.simulate(model, replicates=replicates, seed=seed, **where).outcomes
+        return {"infected": outcomes["infections"].mean() / model.population}
 
     return run
 
@@ -17,14 +19,14 @@ def _runner(model, threads=1, replicates=1):
 def sir(population, days, **running):
     import epihelm as eh
 
-    return _runner(eh.SIR(population=population, steps=days, initial_infected=100), **running)
+    return runner(eh.SIR(population=population, steps=days, initial_infected=100), **running)
 
 
 @package("epihelm")
 def seir(population, days, **running):
     import epihelm as eh
 
-    return _runner(eh.SEIR(population=population, steps=days, initial_infected=100), **running)
+    return runner(eh.SEIR(population=population, steps=days, initial_infected=100), **running)
 
 
 @package("epihelm")
@@ -35,7 +37,7 @@ def community(population, days, model=None, cases=0.001, **running):
         population=population, steps=2 * days, initial_infected=round(cases * population), **model or {}
     )
     _ = town.places
-    return _runner(town, **running)
+    return runner(town, **running)
 
 
 @package("epihelm")
@@ -43,7 +45,15 @@ def example(population, name, **running):
     """A built-in study's model, whose own population is the one used."""
     import epihelm as eh
 
-    return _runner(eh.load_study(name).model, **running)
+    return runner(eh.load_study(name).model, **running)
+
+
+@package("epihelm")
+def default(kind, population=None, **running):
+    """An agent model with its defaults, at its default size unless one is given."""
+    import epihelm as eh
+
+    return runner(getattr(eh, kind)(**{"population": population} if population else {}), **running)
 
 
 @package("epihelm")
@@ -53,4 +63,23 @@ def spatial(population, steps, **running):
 
     side = 100 * (population / 120) ** 0.5
     model = eh.Spatial(population=population, width=side, height=side, initial_infected=population // 40, steps=steps)
-    return _runner(model, **running)
+    return runner(model, **running)
+
+
+@package("epihelm")
+def fit(path, days, window):
+    """The paper's four rungs, as `fit_paper` climbs them for one window."""
+    import numpy as np
+
+    from epihelm.calibration import rungs
+
+    with np.load(path) as file:
+        data = rungs.Observed(file["people"][:days], file["stringency"][:days], int(file["population"]))
+
+    def run(seed):
+        fits = {name: rungs.fit_without_vaccination(data, name == "lockdown") for name in ("sir", "lockdown")}
+        fits["vaccination"] = rungs.fit_constant_vaccination(data, fits["lockdown"])
+        fits["varying_vaccination"] = rungs.fit_varying_vaccination(data, fits["vaccination"], window)
+        return {name: rung.loss_sir for name, rung in fits.items()}
+
+    return run

@@ -5,13 +5,14 @@ import math
 from benchmarks.measure import package
 
 
-def _epiworld(model, population, days):
+def _epiworld(model, population, days, cases):
+    """The initial cases are not counted as infections, since ours are not."""
     model.verbose_off()
 
     def run(seed):
         model.run(days, seed)
         today = model.get_db().get_today_total()
-        return 1 - today["counts"][0] / population
+        return {"infected": 1 - (today["counts"][0] + cases) / population}
 
     return run
 
@@ -22,7 +23,7 @@ def epiworld_sir(population, days):
     from epiworldpy.epimodels import ModelSIRCONN
 
     model = ModelSIRCONN("sir", population, 100 / population, 8, 1 - math.exp(-0.15), 1 - math.exp(-1 / 7))
-    return _epiworld(model, population, days)
+    return _epiworld(model, population, days, 100)
 
 
 @package("epiworldpy")
@@ -33,7 +34,7 @@ def epiworld_seir(population, days):
     model = ModelSEIRCONN(
         "seir", population, 100 / population, 2, 1.03 / 2, 1 / (1 - math.exp(-0.19)), 1 - math.exp(-0.34)
     )
-    return _epiworld(model, population, days)
+    return _epiworld(model, population, days, 100)
 
 
 @package("epiworldpy")
@@ -46,7 +47,35 @@ def epiworld_network(population, days, transmission=0.1, cases=0.001):
     source, target = ends[:, ends[0] != ends[1]].tolist()
     model = ModelSEIR("seir", cases, transmission, 4.5, 1 / 8)
     model.agents_from_edgelist(source, target, population, False)
-    return _epiworld(model, population, days)
+    return _epiworld(model, population, days, cases * population)
+
+
+@package("starsim")
+def starsim_sir(population, days, route):
+    """The contacts and chances of our `sir` defaults, over a `network` drawn afresh each day or a mixing `pool`.
+
+    Common random numbers are off, as Starsim advises for speed. It rounds a duration up to whole days, which turns
+    an exponential one into our chance of recovery each day.
+    """
+    import starsim as ss
+
+    ss.options.crn = False
+    disease = ss.SIR(
+        beta=ss.perday(0.15),
+        init_prev=ss.bernoulli(100 / population),
+        dur_inf=ss.expon(scale=ss.days(7)),
+        p_death=ss.bernoulli(0),
+    )
+    contacts = ss.RandomNet(n_contacts=8) if route == "network" else ss.MixingPool(n_contacts=ss.constant(8))
+    sim = ss.Sim(n_agents=population, diseases=disease, networks=contacts, dur=ss.days(days), dt=ss.days(1), verbose=0)
+    sim.init()
+
+    def run(seed):
+        # Starsim takes its seed when it is built, so every repeat is the same outbreak.
+        sim.run()
+        return {"infected": 1 - (sim.results.sir.n_susceptible[-1] + 100) / population}
+
+    return run
 
 
 @package("covasim")
@@ -66,7 +95,7 @@ def covasim(population, days, cases=0.001):
     def run(seed):
         sim.set_seed(seed)
         sim.run(reset_seed=False)
-        return sim.results["cum_infections"][-1] / population
+        return {"infected": sim.results["cum_infections"][-1] / population - cases}
 
     return run
 
@@ -113,6 +142,6 @@ def mesa_spatial(population, steps):
         room.reset_randomizer(seed)
         for _ in range(steps):
             room.step()
-        return (sum(person.infected for person in room.agents) - population // 40) / population
+        return {"infected": (sum(person.infected for person in room.agents) - population // 40) / population}
 
     return run

@@ -23,6 +23,6 @@ def pyrddlgym(population, folder, episodes):
             for _ in range(env.horizon):
                 spared = spared & env.step({})[0]["susceptible"]
             shares.append(1 - spared.mean())
-        return float(sum(shares) / episodes)
+        return {"infected": sum(shares) / episodes}
 
     return run

@@ -1,0 +1,20 @@
+"""The generated blocks of a Markdown page, each between `<!-- begin NAME -->` and `<!-- end NAME -->`."""
+
+
+def _split(page, name):
+    """The page up to and with the first marker, the block, and the page from the second marker on."""
+    begin, end = f"<!-- begin {name} -->", f"<!-- end {name} -->"
+    if page.count(begin) != 1 or page.count(end) != 1 or page.index(end) < page.index(begin):
+        raise ValueError(f"The page needs {begin} and then {end}, once each.")
+    first, last = page.index(begin) + len(begin), page.index(end)
+    return page[:first], page[first:last], page[last:]
+
+
+def read(page, name):
+    return _split(page, name)[1].strip()
+
+
+def replace(page, name, text):
+    """The page with one block rewritten. Blank lines keep the markers out of a table."""
+    before, _, after = _split(page, name)
+    return f"{before}\n\n{text.strip()}\n\n{after}"

@@ -1,0 +1,29 @@
+"""The entrant that times `epihelm run` as a whole process, from its start to the finished result folder."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import package, peak_megabytes
+
+
+@package("epihelm")
+def run_study(study, replicates=None, empty_caches=False):
+    """With `empty_caches` it is the first run ever: nothing is compiled, and the user's cache is empty."""
+    scratch = tempfile.TemporaryDirectory()
+    settings = ["--set", f"replicates={replicates}"] if replicates else []
+    # The command runs as a user's would, with no limit on threads.
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    if empty_caches:
+        environment |= {name: str(Path(scratch.name, name)) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+
+    def run(seed):
+        out = Path(scratch.name, "out")
+        command = [sys.executable, "-m", "epihelm", "run", study, *settings, "--out", out]
+        subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+        size = sum(file.stat().st_size for file in out.rglob("*") if file.is_file())
+        return {"peak_mb": peak_megabytes(children=True), "folder_mb": size / 1e6}
+
+    return run

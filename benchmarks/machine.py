@@ -1,0 +1,17 @@
+"""The line that says what the benchmark ran on."""
+
+import os
+import platform
+import re
+from pathlib import Path
+
+
+def describe():
+    details = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", details.read_text()) if details.exists() else None
+    processor = named[1] if named else platform.processor() or platform.machine()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (
+        f"Measured on {cores} {'core' if cores == 1 else 'cores'} ({processor}), "
+        f"with Python {platform.python_version()} on {platform.system()}."
+    )

@@ -21,7 +21,7 @@ def ratios(page):
                 continue
             label = f"{row['Times ours']}×"
             if "Infections per person" in row:
-                label += f"   {_percent(row)} infected (ours {_percent(rows[0])})"
+                label += f", with {_percent(row)} infected (ours {_percent(rows[0])})"
             peer = f"{contest.charted}: {row['Tool'].replace('`', '')}"
             found.append({"peer": peer, "ratio": float(row["Times ours"].replace(",", "")), "label": label})
     return found
@@ -43,7 +43,9 @@ def draw(page, path):
             scale=alt.Scale(type="log", domain=[ticks[0], ticks[-1] * 10]),
             axis=alt.Axis(values=ticks, format=",~g"),
         ),
-        alt.Y("peer:N", sort=None, title=None, axis=alt.Axis(labelLimit=0, labelFontSize=12, ticks=False)),
+        alt.Y(
+            "peer:N", sort=None, title=None, axis=alt.Axis(labelLimit=0, labelFontSize=12, labelPadding=8, ticks=False)
+        ),
     )
     layers = alt.layer(
         base.mark_rule(color=style.ACCENT, strokeWidth=2).encode(x2=alt.datum(1)),

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import package, peak_megabytes
+from benchmarks.measure import megabytes, package
 
 
 @package("epihelm")
@@ -22,8 +22,12 @@ def run_study(study, replicates=None, empty_caches=False):
     def run(seed):
         out = Path(scratch.name, "out")
         command = [sys.executable, "-m", "epihelm", "run", study, *settings, "--out", out]
-        subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+        with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+            # This gives the peak of this child alone, where `getrusage` would mix in the one that compiled.
+            _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
         size = sum(file.stat().st_size for file in out.rglob("*") if file.is_file())
-        return {"peak_mb": peak_megabytes(children=True), "folder_mb": size / 1e6}
+        return {"peak_mb": megabytes(usage), "folder_mb": size / 1e6}
 
     return run

@@ -12,6 +12,6 @@ def describe():
     processor = named[1] if named else platform.processor() or platform.machine()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return (
-        f"Measured on {cores} {'core' if cores == 1 else 'cores'} ({processor}), "
+        f"Last run on {cores} {'core' if cores == 1 else 'cores'} ({processor}), "
         f"with Python {platform.python_version()} on {platform.system()}."
     )

@@ -13,7 +13,7 @@ from statistics import mean
 
 import psutil
 
-WARM_UP = {"population": 1000, "days": 20, "replicates": 20, "environments": 4, "empty_caches": False}
+WARM_UP = {"population": 1000, "days": 20, "replicates": 30, "environments": 4, "empty_caches": False}
 """The most that these options may be in the run that pays for imports and compilation."""
 
 
@@ -23,14 +23,17 @@ def timed(work):
     return time.perf_counter() - start, value
 
 
-def peak_megabytes(children=False):
-    """The most memory held by this process, or by the largest of its finished children."""
+def megabytes(usage):
+    """The peak memory in a process's resource usage."""
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def peak_megabytes():
     if sys.platform == "win32":
-        return float("nan") if children else psutil.Process().memory_info().peak_wset / 1e6
+        return psutil.Process().memory_info().peak_wset / 1e6
     import resource
 
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF)
-    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return megabytes(resource.getrusage(resource.RUSAGE_SELF))
 
 
 def enough(runs):

@@ -35,7 +35,7 @@ def test_the_page_has_a_block_for_everything(page):
 def test_a_partial_run_changes_only_its_part_of_the_chart(page):
     table = tables.write(CONTESTS["seir"], [FIGURES | {"runs": runs} for runs in ([1, 2, 9], [2468])])
     first, *others = chart.ratios(blocks.replace(page, "seir", table))
-    assert (first["ratio"], first["label"]) == (1234, "1,234×   0.50% infected (ours 0.50%)")
+    assert (first["ratio"], first["label"]) == (1234, "1,234×, with 0.50% infected (ours 0.50%)")
     assert others == chart.ratios(page)[1:]
 
 

@@ -23,7 +23,7 @@ def test_no_disagreement_in_a_yes_or_no_outcome_is_not_certainty():
 
 def test_unknown_outcomes_are_left_out_and_counted():
     known = summarise(np.array([1, np.nan, 3]))
-    assert (known["mean"], known["runs"]) == (2, 2)
+    assert (known["mean"], known["replicates"]) == (2, 2)
 
 
 def test_the_paired_interval_covers_the_truth_95_times_in_100():
@@ -47,11 +47,11 @@ def test_the_summary_tells_a_real_difference_from_noise():
     model = eh.SEIR(initial_infected=10, mask_weight=0)
     strong = eh.compare(model, {"nothing": None, "masks": eh.Constant(mask=0.6)})
     assert strong.ranking == ["masks", "nothing"]
-    assert "infections lower by" in strong.summary and "noise" not in strong.summary
+    assert "infections lower by" in strong.answer and "noise" not in strong.answer
     assert strong.differences.loc[("masks", "infections"), "ci_high"] < 0
     faint = eh.compare(model, {"nothing": None, "renumbered": model.replace(initial_exposed=1, initial_infected=9)})
-    assert "within noise" in faint.summary
-    assert "tie" in eh.compare(model, {"a": None, "b": None}).summary
+    assert "within noise" in faint.answer
+    assert "tie" in eh.compare(model, {"a": None, "b": None}).answer
 
 
 def test_one_replicate_gives_no_interval_and_says_so():
@@ -87,4 +87,4 @@ def test_the_paired_interval_allows_for_outbreaks_that_die_out_on_one_side_only(
 
 def test_a_constant_lever_does_not_fade_as_runs_end():
     bands = eh.simulate(eh.SEIR(), eh.Constant(mask=0.6)).bands.query("signal == 'mask' and runs > 0")
-    assert (bands["mean"] == 0.6).all() and bands["runs"].nunique() > 5
+    assert (bands["mean"] == 0.6).all() and bands["replicates"].nunique() > 5

@@ -51,13 +51,13 @@ def test_planted_effects_are_recovered_from_outcomes():
 def test_errors_and_fit_match_formulas_written_out():
     runs = 12
     regression, x = made_up(FACTORIAL, runs), matrix(FACTORIAL)
-    y, (n, k) = regression.values["peak_prevalence"], (8 * runs, 7)
+    y, (n, k) = regression._values["peak_prevalence"], (8 * runs, 7)
     bread = np.linalg.inv(runs * x.T @ x)
     solution = bread @ x.T @ y.sum(axis=1)
     residuals = y - (x @ solution)[:, None]
     scores = x.T @ residuals
     errors = np.sqrt(np.diag(bread @ scores @ scores.T @ bread) * runs / (runs - 1) * (n - 1) / (n - k))
-    found, quality = regression.coefficients.loc["peak_prevalence"], regression.fits["peak_prevalence"].quality
+    found, quality = regression.coefficients.loc["peak_prevalence"], regression._fits["peak_prevalence"].quality
     np.testing.assert_allclose(found["se"], errors)
     np.testing.assert_allclose(found["ci_high"], solution + stats.t.ppf(0.975, runs - 1) * errors)
     assert quality["adjusted_r2"] == pytest.approx(1 - (residuals**2).sum() / (n - k) / y.var(ddof=1))
@@ -78,7 +78,7 @@ def test_aliased_terms_get_no_number_but_their_sum_does():
     assert {"intercept", "lockdown", "distancing:mask"}.isdisjoint(regression.not_estimable)
     assert regression.coefficients.loc[("peak_step", "mask"), ["mean", "se", "ci_low"]].isna().all()
     assert not regression.net_effect("mask", {})["estimable"]
-    both = regression.fits["peak_prevalence"].estimate(np.array([0, 1, 1, 0, 0, 0, 0.0]))
+    both = regression._fits["peak_prevalence"].estimate(np.array([0, 1, 1, 0, 0, 0, 0.0]))
     assert abs(both["mean"] + 0.5) < 4 * both["se"]
 
 

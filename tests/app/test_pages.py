@@ -43,7 +43,7 @@ def upload_study(page, text):
 
 def test_the_first_screen_and_the_pages_that_follow_it_match_the_library(visit):
     page, expected = visit(), library("seven-scenarios")
-    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+    expect(page.locator("#overview .answer")).to_have_text(expected.answer)
     expect(page.locator("#r0")).to_have_text("True R0 with no measures: 3.57 (nominal 3.03)")
 
     go(page, "Results")
@@ -80,7 +80,7 @@ def test_a_bad_value_is_explained_beside_its_field_and_the_last_result_stays(vis
     expect(page.locator('.field[data-field="model.beta"] .problem')).to_contain_text("greater than or equal to 0")
     assert page.inner_text("#overview .answer") == before
     field(page, "model.beta").fill("0.5")
-    expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", "model.beta=0.5").summary)
+    expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", "model.beta=0.5").answer)
     expect(page.locator('.field[data-field="model.beta"] .problem')).to_be_empty()
     page.select_option("#preset", "tang")
     expect(page.locator("#r0")).to_contain_text("(nominal 6.47)")
@@ -110,7 +110,7 @@ def test_scenarios_are_edited_stay_text_and_give_the_same_numbers_on_the_command
     page.get_by_label("Remove spare").click()
     policies = {"baseline": None, script: eh.Threshold(on_above=10, intensity=0.8), "=1+1": eh.Constant(intensity=0.25)}
     expected = eh.compare(eh.SIR(), policies, replicates=200)
-    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+    expect(page.locator("#overview .answer")).to_have_text(expected.answer)
 
     assert script not in download(page, "run_report")
     outcomes = pd.read_csv(io.StringIO(download(page, "run_outcomes")))
@@ -126,7 +126,7 @@ def test_every_model_runs_and_shows_its_agents(visit, kind):
     expected = eh.compare(
         eh.load_study("india", [f"model={{kind='{kind}'}}", "objective={}"]).model, {"baseline": None}, replicates=5
     )
-    expect(page.locator("#overview .answer")).to_have_text(expected.summary)
+    expect(page.locator("#overview .answer")).to_have_text(expected.answer)
     go(page, "Results")
     expect(page.locator("#timeline[data-drawn]")).to_be_visible()
     assert page.locator("#agents").is_visible() == (kind != "national")
@@ -149,7 +149,7 @@ def test_optimising_shows_a_policy_and_a_frontier_whose_points_can_be_clicked(vi
     best = eh.optimize(
         eh.load_study("sir-tradeoff", ["objective.social_weight=1.2"]).model, method="plan", replicates=200
     )
-    expect(page.locator("#found > .answer")).to_have_text(best.summary)
+    expect(page.locator("#found > .answer")).to_have_text(best.answer)
     expect(page.locator("#point")).to_be_visible()
     page.locator('#found [data-chart="frontier"] .mark-symbol.role-mark path').last.click(force=True)
     expect(page.locator("#picked .answer")).to_contain_text(page.input_value("#point"))
@@ -195,7 +195,7 @@ def test_ten_sessions_keep_their_results_apart(visit):
     for seed, page in enumerate(pages, 2):
         field(page, "seed").fill(str(seed))
     for seed, page in enumerate(pages, 2):
-        expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", f"seed={seed}").summary)
+        expect(page.locator("#overview .answer")).to_have_text(library("seven-scenarios", f"seed={seed}").answer)
 
 
 def test_long_work_shows_progress_spares_other_tabs_and_stops_on_cancel(visit, app):
@@ -204,7 +204,7 @@ def test_long_work_shows_progress_spares_other_tabs_and_stops_on_cancel(visit, a
     status = busy.locator('.status[data-slot="run"]').first
     expect(status).to_contain_text("Simulating")
     field(other, "seed").fill("5")
-    expect(other.locator("#overview .answer")).to_have_text(library("seven-scenarios", "seed=5").summary)
+    expect(other.locator("#overview .answer")).to_have_text(library("seven-scenarios", "seed=5").answer)
     expect(other.locator('.status[data-slot="run"]').first).to_be_hidden()
     status.get_by_text("Cancel").click()
     expect(status).to_contain_text("Cancelled")

@@ -12,7 +12,7 @@ from epihelm.calibration.compartments import compartments_of, reports_of
 from epihelm.calibration.default import fit_default
 from epihelm.calibration.gdp import falling_curve_of
 from epihelm.calibration.smooth import fit_smooth
-from epihelm.data.country import read_country
+from epihelm.data.country import read_data
 from epihelm.models.fitted.hindsight import plan_schedule
 from epihelm.report.sections import charts
 from epihelm.study.folder import load_result
@@ -24,13 +24,13 @@ STATED = central(FitSettings(), synthetic.POPULATION)
 
 @pytest.fixture(scope="module")
 def fit():
-    return fit_default(read_country(synthetic.country(1, 200)[0]), FitSettings(members=12))
+    return fit_default(read_data(synthetic.country(1, 200)[0]), FitSettings(members=12))
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])
 def test_r_effective_is_recovered_from_noisy_reports(seed):
     table, truth = synthetic.country(seed)
-    fitted = fit_smooth(compartments_of(reports_of(read_country(table)), STATED, raise_share=False))
+    fitted = fit_smooth(compartments_of(reports_of(read_data(table)), STATED, raise_share=False))
     assert np.mean(np.abs(fitted.r_effective / truth - 1) <= 0.1) >= 0.9
 
 
@@ -39,7 +39,7 @@ def test_a_backtest_uses_nothing_after_its_origin():
     later = table.index > 130
     altered = table.assign(total_cases=table["total_cases"] + later * 50_000 * (table.index - 130))
     altered.loc[later, "stringency_index"] = 5
-    rows = [run_backtest(x, reports_of(x), STATED, False).rows for x in map(read_country, (table, altered))]
+    rows = [run_backtest(x, reports_of(x), STATED, False).rows for x in map(read_data, (table, altered))]
     origin = rows[0]["date"] - pd.to_timedelta(rows[0]["horizon"], "D")
     same = (rows[0].drop(columns="actual") == rows[1].drop(columns="actual")).all(axis=1)
     assert (same == (origin <= table["date"][130])).all()
@@ -97,7 +97,7 @@ def test_india_fits_and_forecasts_well(cli_json, shared_data):
 
 @pytest.mark.parametrize("code", ["IND", "MEX", "BRA", "USA", "JPN", "CAN"])
 def test_gdp_never_rises_with_stringency(shared_data, code):
-    curve = falling_curve_of(read_country(shared_data / "countries" / f"{code}.csv"))
+    curve = falling_curve_of(read_data(shared_data / "countries" / f"{code}.csv"))
     assert (np.diff(np.polyval(curve.coefficients, np.arange(101))) <= 0).all()
     assert ("hardly related" in " ".join(curve.result().summary["warnings"])) == (code == "JPN") != curve.informative
 

@@ -7,12 +7,12 @@ import epihelm as eh
 from epihelm.calibration import rungs
 from epihelm.calibration.gdp import fit_gdp
 from epihelm.calibration.paper import PaperSettings, fit_paper
-from epihelm.data.country import read_country
+from epihelm.data.country import read_data
 
 
 @pytest.fixture(scope="module")
 def india(shared_data):
-    return fit_paper(read_country(shared_data / "countries" / "IND.csv"), PaperSettings())
+    return fit_paper(read_data(shared_data / "countries" / "IND.csv"), PaperSettings())
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,7 @@ def test_the_papers_cubic_from_its_34_points(shared_data):
 
 @pytest.mark.parametrize("code", ["IND", "MEX", "BRA", "USA", "JPN", "CAN"])
 def test_gdp_statistics_agree_with_scipy(shared_data, code):
-    country = read_country(shared_data / "countries" / f"{code}.csv")
+    country = read_data(shared_data / "countries" / f"{code}.csv")
     summary = fit_paper(country, PaperSettings()).result().summary
     s, gdp = country.table[["stringency_index", "gdp_normalized"]].dropna().to_numpy().T
     fitted = np.polyval(np.polyfit(s, gdp, 3), s)
@@ -85,4 +85,4 @@ def test_gdp_statistics_agree_with_scipy(shared_data, code):
 def test_missing_recoveries_are_refused():
     table = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=40), "total_cases": range(40)})
     with pytest.raises(eh.InputError, match="needs the column total_recovered"):
-        fit_paper(read_country(table, population=1000), PaperSettings())
+        fit_paper(read_data(table, population=1000), PaperSettings())

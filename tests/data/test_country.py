@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from epihelm.core.errors import InputError
-from epihelm.data.country import COLUMNS, read_country
+from epihelm.data.country import COLUMNS, read_data
 from epihelm.data.places import place_of
 from epihelm.data.repair import CUMULATIVE, describe
 
@@ -15,7 +15,7 @@ HEADER = "date,population,total_cases,total_recovered,stringency_index\n"
 def read(tmp_path):
     def read(text, **options):
         (tmp_path / "land.csv").write_text(text)
-        return read_country(tmp_path / "land.csv", **options)
+        return read_data(tmp_path / "land.csv", **options)
 
     return read
 
@@ -23,7 +23,7 @@ def read(tmp_path):
 @pytest.mark.parametrize("code", ["IND", "MEX", "BRA", "USA", "JPN", "CAN"])
 def test_real_countries_are_consistent_and_read_back_unchanged(shared_data, read, code):
     path = shared_data / "countries" / f"{code}.csv"
-    country = read_country(path)
+    country = read_data(path)
     table = country.table
     assert (country.name, tuple(table.columns), len(table)) == (place_of(code).name, COLUMNS, 915)
     assert all(table[column].dropna().is_monotonic_increasing for column in CUMULATIVE)
@@ -38,7 +38,7 @@ def test_real_countries_are_consistent_and_read_back_unchanged(shared_data, read
 def test_indias_three_bad_rows_are_interpolated(shared_data):
     path = shared_data / "countries" / "IND.csv"
     reported = pd.read_csv(path, index_col="date")
-    faults = [item for item in read_country(path).repairs if item.fault != "gap"]
+    faults = [item for item in read_data(path).repairs if item.fault != "gap"]
     assert [(str(item.date), item.column, item.fault) for item in faults] == [
         *((day, column, "stale") for day in ("2021-07-21", "2021-09-16") for column in CUMULATIVE[:3]),
         ("2022-01-12", "total_recovered", "above_cases"),
@@ -49,7 +49,7 @@ def test_indias_three_bad_rows_are_interpolated(shared_data):
 
 
 def test_mexicos_revision_keeps_the_later_figures(shared_data):
-    country = read_country(shared_data / "countries" / "MEX.csv")
+    country = read_data(shared_data / "countries" / "MEX.csv")
     revised = [item.date for item in country.repairs if item.fault == "revised"]
     assert (revised[0], revised[-1]) == (date(2020, 10, 22), date(2020, 11, 11))
     assert not [item for item in country.repairs if item.column == "total_recovered" and item.date > revised[-1]]
@@ -77,7 +77,7 @@ def test_rows_are_sorted_merged_and_put_on_a_full_calendar(read):
 
 def test_the_cut_comes_after_the_repair():
     frame = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=5), "total_cases": [1, None, 3, None, 5]})
-    country = read_country(frame, population=100, start=date(2020, 3, 2), end=date(2020, 3, 3))
+    country = read_data(frame, population=100, start=date(2020, 3, 2), end=date(2020, 3, 3))
     assert country.table["total_cases"].tolist() == [2, 3]
     assert [(item.date, item.reported) for item in country.repairs] == [(date(2020, 3, 2), None)]
 
@@ -128,6 +128,6 @@ def test_an_unusable_request_is_refused(read, text, options, message):
 def test_columns_that_hold_something_else_are_refused():
     frame = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=40), "population": 900})
     with pytest.raises(InputError, match="not a running total"):
-        read_country(frame.assign(total_cases=[5, 9] * 20))
+        read_data(frame.assign(total_cases=[5, 9] * 20))
     with pytest.raises(InputError, match="not swapped"):
-        read_country(frame.assign(total_cases=range(40), total_recovered=range(10, 50)))
+        read_data(frame.assign(total_cases=range(40), total_recovered=range(10, 50)))

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from epihelm.core.errors import InputError
-from epihelm.data.country import COLUMNS, read_country
+from epihelm.data.country import COLUMNS, read_data
 from epihelm.data.places import known_place
 
 JHU = "raw/jhu/time_series_covid19_{}_global.csv"
@@ -20,7 +20,7 @@ INDIA = "raw/india/case_time_series.csv"
 
 @pytest.fixture
 def read(shared_data):
-    return lambda *names, **options: read_country([shared_data / name for name in names], **options)
+    return lambda *names, **options: read_data([shared_data / name for name in names], **options)
 
 
 def on(country, day, column="total_cases"):
@@ -63,7 +63,7 @@ def test_a_country_has_many_names(code, names):
 def test_each_publishers_spelling_is_found(read, name):
     country = read(WHO, OWID, OXCGRT, CASES, country=name)
     assert country.name == name
-    assert country.require_population() > 10**6
+    assert country.population > 10**6
 
 
 def test_merged_files_match_the_tidy_file(read):
@@ -129,21 +129,21 @@ def test_renamed_jhu_files_are_told_apart_only_where_that_is_sound(read, shared_
     copies = [tmp_path / f"{letter}.csv" for letter in "abc"]
     for path, kind in zip(copies, ("recovered", "deaths", "confirmed"), strict=True):
         path.write_bytes((shared_data / JHU.format(kind)).read_bytes())
-    assert read_country(copies, country="JP").table.equals(read("raw/jhu", country="JP").table)
+    assert read_data(copies, country="JP").table.equals(read("raw/jhu", country="JP").table)
     with pytest.raises(InputError, match=r"--column total_cases=c\.csv"):
-        read_country(copies[2], country="NA")
-    assert on(read_country(copies[2], country="NA", columns={"total_cases": "c.csv"}), "2021-03-01") == 39_033
+        read_data(copies[2], country="NA")
+    assert on(read_data(copies[2], country="NA", columns={"total_cases": "c.csv"}), "2021-03-01") == 39_033
 
 
 def test_a_wide_dataframe_reads_like_its_file(read, shared_data):
     frames = [pd.read_csv(shared_data / OXCGRT, low_memory=False), shared_data / CASES]
-    assert read_country(frames, country="JP").table.equals(read(OXCGRT, CASES, country="JP").table)
+    assert read_data(frames, country="JP").table.equals(read(OXCGRT, CASES, country="JP").table)
 
 
 @pytest.mark.parametrize("day", [date(2020, 11, 11), date(2021, 7, 21), date(2022, 1, 12)])
 @pytest.mark.parametrize("code", ["IND", "MEX"])
 def test_as_of_equals_reading_only_the_earlier_rows(shared_data, code, day):
     rows = pd.read_csv(shared_data / "countries" / f"{code}.csv")
-    then, cut = read_country(rows).as_of(day), read_country(rows[rows["date"] <= str(day)])
+    then, cut = read_data(rows).as_of(day), read_data(rows[rows["date"] <= str(day)])
     assert then.table.equals(cut.table)
     assert (then.repairs, then.notes) == (cut.repairs, cut.notes)

@@ -7,7 +7,7 @@ import pytest
 
 from epihelm.core.errors import InputError
 from epihelm.data import delimited
-from epihelm.data.country import read_country
+from epihelm.data.country import read_data, require_population
 from epihelm.models.community.population import read_population
 
 
@@ -21,7 +21,7 @@ def save(tmp_path):
 
 
 def cases(source, **options):
-    return read_country(source, **options).table["total_cases"].tolist()
+    return read_data(source, **options).table["total_cases"].tolist()
 
 
 def test_daily_counts_are_added_up_in_date_order(cli, save):
@@ -58,14 +58,14 @@ def test_a_wrong_option_is_explained(cli, save, options, message):
 
 def test_running_totals_are_not_added_up_again():
     with pytest.raises(InputError, match="not a daily count"):
-        read_country(pd.DataFrame({"date": pd.date_range("2020-03-01", periods=100), "new_cases": range(100)}))
+        read_data(pd.DataFrame({"date": pd.date_range("2020-03-01", periods=100), "new_cases": range(100)}))
 
 
 def test_the_population_is_needed_only_when_asked_for(save):
-    country = read_country(save("date,total_cases\n2020-03-01,1\n"))
+    country = read_data(save("date,total_cases\n2020-03-01,1\n"))
     assert country.population is None
     with pytest.raises(InputError, match="--population"):
-        country.require_population()
+        require_population(country)
     with pytest.raises(InputError, match="no cases up to 2020-02-01"):
         country.as_of(date(2020, 2, 1))
 
@@ -107,8 +107,8 @@ def test_another_oxcgrt_index_is_not_taken_for_stringency(save):
     mine = save("date,total_cases\n2020-03-01,1\n")
     index = save("CountryCode,CountryName,01Mar2020\nPER,Peru,40\n", "ContainmentHealthIndex.csv")
     with pytest.raises(InputError, match="another OxCGRT series"):
-        read_country([mine, index])
-    country = read_country([mine, index], columns={"stringency_index": index.name})
+        read_data([mine, index])
+    country = read_data([mine, index], columns={"stringency_index": index.name})
     assert country.table["stringency_index"].tolist() == [40]
     assert "mine.csv (own table, taken to be about Peru) gives total_cases." in country.notes
 

@@ -7,7 +7,7 @@ from epihelm.analysis.reproduction import measure_r0
 from epihelm.core.executor import Threads
 from epihelm.core.random import replicate_keys
 from epihelm.models.community import ages
-from epihelm.study.study import Study
+from epihelm.study.study import study_from
 from tests.agreement import assert_alike, assert_mean
 
 NONE, ALL = [0] * 9, [1] * 9
@@ -182,7 +182,7 @@ def test_a_table_is_found_beside_its_study_but_not_by_a_study_from_elsewhere(tmp
     assert study.model.population == study.model.replace(steps=3).population == 9
     assert [path.name for path in study.files] == ["people.csv"]
     with pytest.raises(eh.InputError, match="may not"):
-        Study.from_dict(study.to_dict())
+        study_from(study.to_dict())
 
 
 def test_a_run_that_cannot_fit_is_refused_with_the_estimate(monkeypatch):

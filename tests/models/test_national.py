@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import epihelm as eh
 from epihelm.core.loop import take_step
-from epihelm.data.country import read_country
+from epihelm.data.country import read_data
 from epihelm.models.national.model import MOVES
 from tests.reference import national as reference
 
@@ -74,7 +74,7 @@ def test_reward_is_the_papers():
 
 
 def test_reward_of_the_real_policy(shared_data):
-    real = read_country(shared_data / "countries" / "IND.csv").table["stringency_index"]
+    real = read_data(shared_data / "countries" / "IND.csv").table["stringency_index"]
     starts = np.arange(0, 915, 15)
     smooth = INDIA.replace(
         vaccination_window=1, vaccination_rate=np.interp(np.arange(915), starts, INDIA.vaccination_rate)
@@ -106,7 +106,7 @@ def test_the_papers_reward_prefers_one_vast_wave_and_we_say_so(plan):
 
 
 def test_the_plan_within_capacity_falls_into_both_traps():
-    best = eh.optimize(INDIA.replace(capacity_penalty=10_000), method="plan", resolution=0.5)
+    best = eh.optimize(INDIA.replace(capacity_weight=10_000), method="plan", resolution=0.5)
     outcomes = best.comparison.runs["optimized"].outcomes
     assert outcomes["days_over_capacity"][0] == 0
     assert outcomes["reward"][0] == pytest.approx(72_600, rel=0.02)

@@ -93,13 +93,17 @@ def test_looking_ahead_cannot_see_the_future(model):
         now.step({})
     copies = now.fork(np.zeros(6, int), replicate_keys(2, np.arange(6)))
     choices = np.array([[0.0, 0, 0], [0, 1, 0]])
-    expected = LookAhead(interval=5, horizon=20, futures=3).expected_costs(copies, np.arange(6), choices, choices[0])
+    expected = LookAhead(decide_every=5, horizon=20, futures=3).expected_costs(
+        copies, np.arange(6), choices, choices[0]
+    )
     assert (expected == expected[0]).all()
     assert len({tuple(row) for row in np.array([copies.step({})["infectious"] for _ in range(20)]).T}) == 6
 
 
 def test_looking_ahead_improves_on_a_constant_and_says_what_it_knows():
-    summary = eh.optimize(TRADEOFF, method="mpc", replicates=200, mpc={"interval": 2, "horizon": 25}).result().summary
+    summary = (
+        eh.optimize(TRADEOFF, method="mpc", replicates=200, mpc={"decide_every": 2, "horizon": 25}).result().summary
+    )
     assert summary["search"]["beats_best_constant"]
     assert "knows the full state" in summary["warnings"][0]
 

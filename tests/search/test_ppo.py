@@ -20,7 +20,7 @@ from epihelm.search.problem import Deadline, Problem
 from tests.conftest import lacking
 
 COUNTRY = National(steps=12)
-BRIEF = {"steps": 512, "environments": 8, "rollout": 16}
+BRIEF = {"decisions": 512, "environments": 8, "rollout": 16}
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,9 @@ def problem_of(model=COUNTRY, objective=None, **limits):
 
 
 def train(problem, checkpoint=None, seconds=None, **settings):
-    return train_network(problem, PPOSettings(**BRIEF | {"start": "random"} | settings), Deadline(seconds), checkpoint)
+    return train_network(
+        problem, PPOSettings(**BRIEF | {"warm_start": False} | settings), Deadline(seconds), checkpoint
+    )
 
 
 def state_of(found, problem, **settings):
@@ -76,7 +78,7 @@ def test_it_learns_a_known_answer_that_no_constant_gives(deep):
         return {"miss": np.abs(signals["intensity"] - np.where(signals["step"] <= 4, 1, 0.25))}
 
     problem = problem_of(SIR(population=20, steps=8, gamma=0), objective)
-    found = train(problem, steps=12_000, environments=32)
+    found = train(problem, decisions=12_000, environments=32)
     assert problem.costs([found.policy]).max() == 0
     assert problem.curve[-1]["cost"] < problem.curve[0]["cost"] / 3
 
@@ -84,7 +86,7 @@ def test_it_learns_a_known_answer_that_no_constant_gives(deep):
 @pytest.mark.parametrize("target", [0, 100])
 def test_it_starts_from_the_best_constant_and_says_if_that_is_all(deep, target):
     problem = problem_of(objective=lambda signals: {"miss": np.abs(signals["stringency"] - target)})
-    found = train(problem, start="constant")
+    found = train(problem, warm_start=True)
     ours, constant = problem.costs([found.policy, problem.deploy(problem.best_constant)])
     assert ours == constant
     assert "never improved on its copy of the best constant" in found.description
@@ -167,22 +169,22 @@ def test_a_learner_is_restored_whole(trained):
     assert save(learner.state()) == save(saved)
 
 
-@pytest.mark.parametrize("start", ["constant", "random"])
+@pytest.mark.parametrize("start", [True, False])
 def test_the_deadline_is_honoured_and_what_it_leaves_can_be_resumed(deep, start):
-    stopped = train(problem_of(), seconds=0, steps=10**9, start=start)
+    stopped = train(problem_of(), seconds=0, decisions=10**9, warm_start=start)
     assert "time budget" in stopped.description
-    assert state_of(train(problem_of(), stopped.files[CHECKPOINT], start=start), problem_of()).steps == 512
+    assert state_of(train(problem_of(), stopped.files[CHECKPOINT], warm_start=start), problem_of()).steps == 512
 
 
 def test_a_checkpoint_that_does_not_fit_is_refused(trained):
-    content, same = trained.files[CHECKPOINT], {"network": "lstm", "history": 3, "steps": 1024}
+    content, same = trained.files[CHECKPOINT], {"network": "lstm", "history": 3, "decisions": 1024}
     incomplete = save({name: values for name, values in load(content).items() if not name.startswith("adam")})
     for problem, checkpoint, changes, words in [
         (problem_of(SIR()), content, {}, "kind = 'national'"),
         (problem_of(delay=2), content, {}, "delay = 0"),
         (problem_of(), content, {"history": 4}, "history = 3"),
         (problem_of(), content, {"network": "mlp"}, "network = 'lstm'"),
-        (problem_of(), content, {"steps": 512}, "already trained for 512 steps"),
+        (problem_of(), content, {"decisions": 512}, "already trained for 512 decisions"),
         (problem_of(), content[:-9], {}, "damaged"),
         (problem_of(), incomplete, {}, "damaged"),
         (problem_of(), trained.policy.tensors, {}, "damaged"),
@@ -194,8 +196,10 @@ def test_a_checkpoint_that_does_not_fit_is_refused(trained):
 def test_the_command_resumes(deep, cli_json, tmp_path):
     (tmp_path / "s.toml").write_text('[model]\nkind = "sir"\npopulation = 200\nsteps = 10\n')
     command = ("optimize", "s.toml", "--out", "out", "--workers", 1, "--set")
-    cli_json(*command, "optimize.ppo.steps=512", "--method", "ppo")
-    assert "on 1,024 decisions" in cli_json(*command, "optimize.ppo.steps=1024", "--resume")["search"]["description"]
+    cli_json(*command, "optimize.ppo.decisions=512", "--method", "ppo")
+    assert (
+        "on 1,024 decisions" in cli_json(*command, "optimize.ppo.decisions=1024", "--resume")["search"]["description"]
+    )
     assert isinstance(load_policy("out"), Network)
 
 

@@ -2,13 +2,13 @@ import pytest
 
 import epihelm as eh
 from epihelm.study.files import example, examples
-from epihelm.study.study import Study
+from epihelm.study.study import study_from
 
 
 @pytest.mark.parametrize("name", examples())
 def test_examples_load_and_survive_being_resolved(name):
     study = eh.load_study(name)
-    assert Study.from_dict(study.to_dict()).to_dict() == study.to_dict()
+    assert study_from(study.to_dict()).to_dict() == study.to_dict()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

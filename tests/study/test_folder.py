@@ -3,6 +3,7 @@ import pytest
 
 import epihelm as eh
 from epihelm.report import page
+from epihelm.report.result import answering
 from epihelm.study.claim import save_result
 from epihelm.study.folder import load_result
 from tests.toy import Toy
@@ -43,7 +44,7 @@ def test_names_stay_text(saved):
 def test_nothing_is_overwritten_unasked(result, saved):
     with pytest.raises(eh.InputError, match="--overwrite"):
         save_result(result, saved)
-    save_result(result.answering(["Later."]), saved, overwrite=True)
+    save_result(answering(result, ["Later."]), saved, overwrite=True)
     assert load_result(saved).summary["answer"] == ["Later."]
     (saved / "notes.txt").write_text("mine")
     with pytest.raises(eh.InputError, match=r"notes\.txt"):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,24 +26,18 @@ from epihelm.core.arrays import Objective
 from epihelm.core.cluster import executor_for
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
-from epihelm.core.policies import Constant, Policy, PolicyLike, as_policy
-from epihelm.core.result import Result, plain
-
-if TYPE_CHECKING:
-    from epihelm.report.style import Chart
+from epihelm.core.policies import Policy, PolicyLike, as_policy
+from epihelm.report.result import Reporting, Result, plain
 
 ScenarioLike: TypeAlias = PolicyLike | Model | tuple[Model, PolicyLike]
 Statistics: TypeAlias = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Reporting):
     """Scenarios run on the same draws. The first is the reference."""
 
     runs: dict[str, Runs]
-
-    def __repr__(self) -> str:
-        return self.summary
 
     @property
     def reference(self) -> str:
@@ -80,13 +74,11 @@ class Comparison:
         return sorted(self.runs, key=lambda name: self.runs[name].outcomes["cost"].mean())
 
     @property
-    def summary(self) -> str:
-        """The answer in plain sentences."""
+    def answer(self) -> str:
         return " ".join(self._answer())
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to distrust the comparison."""
         found = [f"Scenario '{name}': {text}" for name, runs in self.runs.items() for text in runs.warnings]
         return sentences.sample_size_warnings(self.statistics, self._replicates) + found
 
@@ -103,14 +95,7 @@ class Comparison:
         design = design_of(scenarios, at or {})
         return regress(design, scenarios, {name: runs.outcomes for name, runs in self.runs.items()})
 
-    def plot(self, chart: str = "infectious") -> "Chart":
-        """One of the report's charts, by name."""
-        from epihelm.report.sections import chart_named
-
-        return chart_named(self.result(), chart)
-
     def result(self) -> Result:
-        """Everything that a result folder keeps."""
         model = self.runs[self.reference].model
         summary = {
             "answer": self._answer(),
@@ -192,10 +177,7 @@ class Comparison:
 def _describe(runs: Runs, reference: Model) -> str:
     """A scenario's policy, and how its model differs from the reference's."""
     usual, own = reference.model_dump(mode="json"), runs.model.model_dump(mode="json")
-    changes = ", ".join(f"{name} = {value}" for name, value in own.items() if value != usual.get(name))
-    if not changes:
-        return runs.policy.describe()
-    return changes if runs.policy == Constant() else f"{runs.policy.describe()}, with {changes}"
+    return sentences.scenario(runs.policy, {name: value for name, value in own.items() if value != usual.get(name)})
 
 
 def _frame(statistics: dict[str, Statistics]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ _Z = 1.959963984540054
 
 
 def summarise(values: Array, exact: bool = False) -> dict[str, Array]:
-    """Statistics over the first axis, which runs over replicates. NaN is left out, and `runs` counts the rest.
+    """Statistics over the first axis, which runs over replicates. NaN is left out, and `replicates` counts the rest.
 
     `ci_low` to `ci_high` is where the true mean lies (Student's t; Wilson's interval for a yes-or-no
     outcome). `runs_low` to `runs_high` is where single runs fall. One run of a random model says
@@ -30,7 +30,7 @@ def summarise(values: Array, exact: bool = False) -> dict[str, Array]:
         half = _Z * np.sqrt(count * mean * (1 - mean) + _Z**2 / 4) / (count + _Z**2)
         low, high = np.maximum(centre - half, 0), np.minimum(centre + half, 1)
     band = {name: _quantile(ordered, count, q) + unknown for name, q in (("runs_low", 0.025), ("runs_high", 0.975))}
-    return {"mean": mean, "sd": sd + unknown, "ci_low": low, "ci_high": high, **band, "runs": count}
+    return {"mean": mean, "sd": sd + unknown, "ci_low": low, "ci_high": high, **band, "replicates": count}
 
 
 def as_ensemble(statistics: dict[str, Array]) -> dict[str, Array]:
@@ -71,7 +71,7 @@ def paired_difference(
         both = np.concatenate([values, reference])
         minor, major = both[died_out & ~np.isnan(both)], both[~died_out & ~np.isnan(both)]
         if len(minor) and len(major):
-            runs = result["runs"]
+            runs = result["replicates"]
             half = stdtrit(runs - 1, 0.975) * np.sqrt(
                 result["sd"] ** 2 / runs + (major.mean() - minor.mean()) ** 2 / runs**2
             )

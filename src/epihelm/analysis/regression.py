@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,8 @@ from epihelm.core.arrays import Floats
 from epihelm.core.errors import choose
 from epihelm.core.model import Model
 from epihelm.core.policies import Policy
-from epihelm.core.result import Result
 from epihelm.core.words import listed, number
-
-if TYPE_CHECKING:
-    from epihelm.report.style import Chart
+from epihelm.report.result import Reporting, Result
 
 RESPONSES = ("peak_prevalence", "peak_step")
 # A miss smaller than this share of the spread between scenarios changes no conclusion, however sure we are of it.
@@ -81,27 +78,29 @@ def _fit(design: Design, values: Floats) -> Fit:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regression:
+class Regression(Reporting):
     """How the levers, alone and in pairs, move the peak."""
 
-    design: Design
-    values: dict[str, Floats]
+    _design: Design
+    _values: dict[str, Floats]
     """Each response, shaped (scenario, replicate)."""
-    cautions: tuple[str, ...] = ()
+    _cautions: tuple[str, ...] = ()
 
-    def __repr__(self) -> str:
-        return self.summary
+    @property
+    def levers(self) -> list[str]:
+        """The levers that differ between the scenarios."""
+        return self._design.levers
 
     @cached_property
-    def fits(self) -> dict[str, Fit]:
-        return {response: _fit(self.design, values) for response, values in self.values.items()}
+    def _fits(self) -> dict[str, Fit]:
+        return {response: _fit(self._design, values) for response, values in self._values.items()}
 
     @property
     def coefficients(self) -> pd.DataFrame:
         """Each coefficient with its interval, indexed by response and term."""
         rows = [
             {"response": response, "term": term, **estimate}
-            for response in self.fits
+            for response in self._fits
             for term, estimate in self._coefficients(response).items()
         ]
         return pd.DataFrame(rows).set_index(["response", "term"])
@@ -114,20 +113,20 @@ class Regression:
     @property
     def not_estimable(self) -> list[str]:
         """The terms that these scenarios cannot identify."""
-        terms = self.design.terms
-        return [term for term, unit in zip(terms, np.eye(len(terms)), strict=True) if not self.design.estimable(unit)]
+        terms = self._design.terms
+        return [term for term, unit in zip(terms, np.eye(len(terms)), strict=True) if not self._design.estimable(unit)]
 
     @property
     def rows(self) -> pd.DataFrame:
         """One row per scenario and replicate: the levers, and each response with its fitted value and residual."""
-        points = self.design.points
-        scenario, replicate = np.indices(self.values[RESPONSES[0]].shape).reshape(2, -1)
+        points = self._design.points
+        scenario, replicate = np.indices(self._values[RESPONSES[0]].shape).reshape(2, -1)
         columns: dict[str, Any] = {
             "scenario": pd.Categorical(points.index[scenario], categories=points.index),
             "replicate": replicate,
             **{name: points[name].to_numpy()[scenario] for name in points.columns},
         }
-        for response, values in self.values.items():
+        for response, values in self._values.items():
             fitted = self._fitted(response)[scenario]
             columns |= {
                 response: values.ravel(),
@@ -137,14 +136,12 @@ class Regression:
         return pd.DataFrame(columns)
 
     @property
-    def summary(self) -> str:
-        """The answer in plain sentences."""
+    def answer(self) -> str:
         return " ".join(self._answer())
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to distrust the regression."""
-        found = [*self.design.warnings, *self.cautions, *filter(None, map(self._lack_of_fit, self.values))]
+        found = [*self._design.warnings, *self._cautions, *filter(None, map(self._lack_of_fit, self._values))]
         if count := sum(x["estimable"] and x["extrapolated"] for x in self._net_effects[RESPONSES[0]]):
             found.append(
                 f"{count} of the net effects reach beyond the scenarios that were run, and are marked as extrapolated. "
@@ -154,8 +151,8 @@ class Regression:
 
     def net_effect(self, lever: str, at: Mapping[str, float], response: str = RESPONSES[0]) -> dict[str, Any]:
         """One lever's net effect. Levers left out of `at` are held at their least value."""
-        design = self.design
-        lever, fit = choose("varied lever", lever, design.levers), self.fits[choose("response", response, self.fits)]
+        design = self._design
+        lever, fit = choose("varied lever", lever, design.levers), self._fits[choose("response", response, self._fits)]
         chosen = {choose("varied lever", name, design.levers): float(value) for name, value in at.items()}
         held = {x: chosen.get(x, float(design.points[x].min())) for x in design.levers if x != lever}
         low, high = float(design.points[lever].min()), float(design.points[lever].max())
@@ -171,20 +168,13 @@ class Regression:
             "extrapolated": not (design.surrounds(start) and design.surrounds(end)),
         }
 
-    def plot(self, chart: str = "net-effects") -> "Chart":
-        """One of the report's charts, by name."""
-        from epihelm.report.sections import chart_named
-
-        return chart_named(self.result(), chart)
-
     def result(self) -> Result:
-        """Everything that a result folder keeps."""
         responses = {
             name: {**fit.quality, "coefficients": self._coefficients(name), "net_effects": self._net_effects[name]}
-            for name, fit in self.fits.items()
+            for name, fit in self._fits.items()
         }
         regression: dict[str, Any] = {
-            "levers": self.design.levers,
+            "levers": self._design.levers,
             "not_estimable": self.not_estimable,
             "responses": responses,
         }
@@ -193,20 +183,20 @@ class Regression:
         return Result(summary | {"regression": regression}, {"regression_rows": self.rows})
 
     def _coefficients(self, response: str) -> dict[str, dict[str, Any]]:
-        terms = self.design.terms
-        return dict(zip(terms, map(self.fits[response].estimate, np.eye(len(terms))), strict=True))
+        terms = self._design.terms
+        return dict(zip(terms, map(self._fits[response].estimate, np.eye(len(terms))), strict=True))
 
     @cached_property
     def _net_effects(self) -> dict[str, list[dict[str, Any]]]:
-        wanted = [(lever, held) for lever in self.design.levers for held in self.design.held(lever)]
-        return {response: [self.net_effect(lever, held, response) for lever, held in wanted] for response in self.fits}
+        wanted = [(lever, held) for lever in self._design.levers for held in self._design.held(lever)]
+        return {response: [self.net_effect(lever, held, response) for lever, held in wanted] for response in self._fits}
 
     def _fitted(self, response: str) -> Floats:
-        return self.design.matrix @ self.fits[response].solution
+        return self._design.matrix @ self._fits[response].solution
 
     def _lack_of_fit(self, response: str) -> str | None:
         """A warning if some scenario's mean is further from the fit than chance allows, and by enough to matter."""
-        values, matrix = self.values[response], self.design.matrix @ self.design.basis
+        values, matrix = self._values[response], self._design.matrix @ self._design.basis
         scenarios, replicates = values.shape
         # Each replicate is a whole experiment, so the residuals of its own fit are independent of the others'.
         misses = values - matrix @ np.linalg.lstsq(matrix, values)[0]
@@ -219,7 +209,7 @@ class Regression:
             return None
         worst = int(np.argmax(size * beyond))
         return (
-            f"The regression fits {response.replace('_', ' ')} poorly: for '{self.design.points.index[worst]}' it "
+            f"The regression fits {response.replace('_', ' ')} poorly: for '{self._design.points.index[worst]}' it "
             f"gives {number(self._fitted(response)[worst])} where the runs average {number(means[worst])}. "
             "Read its effects as rough averages, and trust the simulated differences over them."
         )

@@ -14,8 +14,8 @@ from epihelm.core.model import Model
 from epihelm.core.policies import Constant
 from epihelm.core.progress import track
 from epihelm.core.reproduction import Reproducing
-from epihelm.core.result import Result, plain
 from epihelm.core.words import number
+from epihelm.report.result import Result, plain
 
 _SWEEP_REPLICATES = 500
 

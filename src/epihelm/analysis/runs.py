@@ -1,5 +1,6 @@
 """`simulate`: the replicates of one scenario."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -22,6 +23,7 @@ from epihelm.core.random import MAX_SEED
 from epihelm.core.reproduction import Reproducing
 from epihelm.core.runner import MAX_REPLICATES, Batch, cut, run_batches
 from epihelm.core.trace import Trace
+from epihelm.report.result import Reporting, Result
 
 if TYPE_CHECKING:
     from epihelm.report.style import Chart
@@ -34,7 +36,7 @@ _CELLS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Runs:
+class Runs(Reporting):
     """The replicates of one model under one policy."""
 
     model: Model
@@ -80,11 +82,13 @@ class Runs:
 
     def plot(self, chart: str | None = None) -> "Chart":
         """One of the model's charts, by name; by default, people in each state."""
-        from epihelm.report.series import series_chart
+        has_states = any(panel.name == "states" for panel in self.model.panels)
+        return super().plot(chart or ("states" if has_states else None))
 
-        names = [panel.name for panel in self.model.panels]
-        chart = chart or ("states" if "states" in names else names[0])
-        return series_chart(describe_model(self.model), self.bands.assign(scenario=self.policy.describe()), chart)
+    def result(self) -> Result:
+        from epihelm.analysis.comparison import Comparison
+
+        return Comparison({textwrap.shorten(self.policy.describe(), 60, placeholder="…"): self}).result()
 
 
 def _series_table(replicates: range, series: Signals) -> pd.DataFrame:
@@ -126,7 +130,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "ensemble": model.ensemble,
         "headline": model.headline,
         "step_unit": model.step_unit,
-        "first_day": model.first_day and model.first_day.isoformat(),
+        "start_date": (day := getattr(model, "start_date", None)) and day.isoformat(),
         "r0": model.reproduction_numbers() if isinstance(model, Reproducing) else None,
         "panels": [asdict(panel) for panel in model.panels],
     }

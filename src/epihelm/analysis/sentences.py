@@ -3,12 +3,21 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from epihelm.core.policies import Constant, Policy
 from epihelm.core.words import listed, number, span
 
 Estimate: TypeAlias = Mapping[str, Any]
 Outcomes: TypeAlias = Mapping[str, Estimate]
 
 FEW_RUNS = 30
+
+
+def scenario(policy: Policy, changes: Mapping[str, Any]) -> str:
+    """A scenario in words: its policy, and the parameters that it changes."""
+    changed = ", ".join(f"{name} = {value}" for name, value in changes.items())
+    if not changed:
+        return policy.describe()
+    return changed if policy == Constant() else f"{policy.describe()}, with {changed}"
 
 
 def within_noise(gap: Estimate) -> bool:

@@ -20,9 +20,9 @@ from epihelm.core.executor import Executor
 from epihelm.core.journal import Journal
 from epihelm.core.machine import require_memory
 from epihelm.core.progress import track
-from epihelm.core.result import Result, plain
 from epihelm.core.runner import cut
 from epihelm.core.words import label
+from epihelm.report.result import Result, plain
 
 _POINTS_AT_ONCE = 256
 _NOISY = 0.05

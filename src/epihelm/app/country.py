@@ -14,10 +14,9 @@ from epihelm.app import views
 from epihelm.app.downloads import Finished, offer
 from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
-from epihelm.core.executor import Threads
-from epihelm.core.result import Result
-from epihelm.data.country import Country, column_names, read_country
-from epihelm.study.advice import advise_country, fit_country
+from epihelm.data.country import Country, column_names, read_data
+from epihelm.report.result import Result
+from epihelm.study.countries import advise, fit
 from epihelm.study.text import safe_name
 
 # The library's messages name the command line's options.
@@ -42,7 +41,7 @@ def _read(uploads: Sequence[Mapping[str, Any]], columns: str, **options: Any) ->
             paths.append(path.with_stem(f"{path.stem}-{len(paths)}") if path.exists() else path)
             shutil.copyfile(upload["datapath"], paths[-1])
         try:
-            return read_country(paths, columns=column_names(filter(str.strip, columns.split(","))), **options)
+            return read_data(paths, columns=column_names(filter(str.strip, columns.split(","))), **options)
         except InputError as error:
             raise InputError(str(error).replace(folder + os.sep, "")) from None
 
@@ -67,7 +66,7 @@ def country_page(input: Inputs, session: Session) -> list[Slot]:
         job.send(
             "show", **(views.whole("advice", result) if result else views.shown("advice", [])), downloads=bool(result)
         )
-        latest[:] = [Finished(Result({"title": country.name}) + result, {}, country.to_csv())] if result else []
+        latest[:] = [Finished(result, {}, country.to_csv())] if result else []
 
     def start(then: Callable[[Country], Result] | None) -> None:
         options = {
@@ -85,12 +84,12 @@ def country_page(input: Inputs, session: Session) -> list[Slot]:
     @reactive.effect
     @reactive.event(input.fit)
     def _fit() -> None:
-        start(lambda country: fit_country(country, "default"))
+        start(fit)
 
     @reactive.effect
     @reactive.event(input.advise)
     def _advise() -> None:
         horizon = input.horizon()
-        start(lambda country: advise_country(country, "default", (), horizon, Threads())[1])
+        start(lambda country: advise(country, horizon=horizon))
 
     return [slot]

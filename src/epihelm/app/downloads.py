@@ -8,8 +8,8 @@ from typing import Any
 import tomli_w
 from shiny import Session, render
 
-from epihelm.core.result import Result
 from epihelm.report.page import render_report
+from epihelm.report.result import Result
 from epihelm.study.text import to_csv
 
 

@@ -5,8 +5,7 @@ from typing import Any
 
 from epihelm.core.errors import InputError, inside
 from epihelm.models import model_class
-from epihelm.models.agents import AgentModel
-from epihelm.study.study import Study
+from epihelm.study.study import Study, study_from
 
 UPLOAD_BYTES = 200_000_000
 """In all, for one browser session."""
@@ -24,14 +23,14 @@ def checked_study(document: Mapping[str, Any]) -> Study:
     table, scenarios = document.get("model"), document.get("scenarios")
     if isinstance(table, dict):
         with inside("model.kind"):
-            of_agents = issubclass(model_class(table.get("kind")), AgentModel)
+            of_agents = model_class(table.get("kind")).has_agents
         changes = [x.get("model") for x in scenarios if isinstance(x, dict)] if isinstance(scenarios, list) else []
         sizes = [x["population"] for x in (table, *changes) if isinstance(x, dict) and "population" in x]
         if of_agents and any(not isinstance(size, int | float) or size > AGENTS for size in sizes):
             raise InputError.in_fields({"model.population": f"must be a number, up to {AGENTS:,} here. {_INSTEAD}"})
     if isinstance(scenarios, list) and len(scenarios) > SCENARIOS:
         raise InputError.in_fields({"scenarios": f"the app takes up to {SCENARIOS}. {_INSTEAD}"})
-    study = Study.from_dict(document)
+    study = study_from(document)
     steps = sum(
         model.steps * (study.table.replicates if model.stochastic else 1) for model, _ in study.scenarios.values()
     )

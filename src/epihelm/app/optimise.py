@@ -16,9 +16,9 @@ from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
 from epihelm.core.executor import Threads
 from epihelm.core.progress import Listener
-from epihelm.core.result import Result
 from epihelm.report.blocks import Section
 from epihelm.report.comparison import comparison_sections
+from epihelm.report.result import Result
 from epihelm.report.search import learning_chart
 from epihelm.study.jobs import optimize_study
 

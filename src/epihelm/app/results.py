@@ -14,11 +14,11 @@ from epihelm.app.downloads import Finished, offer
 from epihelm.app.draft import Draft
 from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
-from epihelm.core.result import Result
 from epihelm.core.words import label
 from epihelm.report.blocks import Section
 from epihelm.report.comparison import comparison_sections
 from epihelm.report.regression import regression_sections
+from epihelm.report.result import Result
 
 
 @dataclass
@@ -44,7 +44,7 @@ def follow_study(
         if latest.regression is None:
             return "There is no regression to explore."
         lever, levels = latest.explored
-        return views.net_effect(latest.regression, lever or latest.regression.design.levers[0], levels)
+        return views.net_effect(latest.regression, lever or latest.regression.levers[0], levels)
 
     def work(contents: dict[str, Any], job: Job) -> None:
         study = limits.checked_study(contents)

@@ -6,6 +6,7 @@ from typing import Any
 from htmltools import Tag, tags
 from shiny import ui
 
+from epihelm.analysis import sentences
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
 from epihelm.core.policies import Constant, policy_from_table
@@ -18,8 +19,7 @@ def scenario_list(scenarios: Sequence[Mapping[str, Any]]) -> Tag:
     items = []
     for index, scenario in enumerate(scenarios):
         policy = policy_from_table(scenario["policy"]) if "policy" in scenario else Constant()
-        changes = ", ".join(f"{name} = {value}" for name, value in scenario.get("model", {}).items())
-        text = changes if changes and policy == Constant() else "; ".join(filter(None, (policy.describe(), changes)))
+        text = sentences.scenario(policy, scenario.get("model", {}))
         buttons = [
             tags.button(
                 verb,

@@ -15,13 +15,12 @@ from epihelm.core.model import Model
 from epihelm.core.policies import Policy
 from epihelm.core.progress import track
 from epihelm.core.random import replicate_keys
-from epihelm.core.result import Result, plain
 from epihelm.core.snapshot import Watchable
 from epihelm.core.words import label, listed, number
 from epihelm.data.country import Country
-from epihelm.data.repair import describe
 from epihelm.report.blocks import Section, Table
 from epihelm.report.page import render_body
+from epihelm.report.result import Result, plain
 from epihelm.report.sections import sections
 from epihelm.report.series import series_chart
 from epihelm.report.style import STATE_COLOURS
@@ -90,9 +89,9 @@ def _agents(model: Model, policy: Policy, seed: int, last: int) -> dict[str, Any
 
 def net_effect(regression: Regression, lever: str, levels: Mapping[str, float]) -> str:
     """A lever's effect at chosen levels of the others, beside the one that its own coefficient gives."""
-    if lever not in regression.design.levers:
+    if lever not in regression.levers:
         return f"{label(lever)} is the same in every scenario, so its effect cannot be estimated."
-    others = {name: levels.get(name) or 0.0 for name in regression.design.levers if name != lever}
+    others = {name: levels.get(name) or 0.0 for name in regression.levers if name != lever}
 
     def sentence(at: Mapping[str, float]) -> str:
         effect = regression.net_effect(lever, at)
@@ -113,5 +112,5 @@ def understood(country: Country) -> list[Section]:
     header, *rows = (line.split(",") for line in country.to_csv().splitlines())
     ends = rows if len(rows) <= 8 else [*rows[:4], ["…"] * len(header), *rows[-4:]]
     table = Table(f"{country.name}: {len(rows):,} days", [label(name) for name in header], ends)
-    notes = [*describe(country.repairs), *country.notes] or ["The data needed no repair."]
+    notes = list(country.notes) or ["The data needed no repair."]
     return [Section("What was understood", tables=[table]), Section("What was repaired or is missing", notes)]

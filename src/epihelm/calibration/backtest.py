@@ -11,9 +11,9 @@ from epihelm.calibration.smooth import fit_smooth
 from epihelm.core.arrays import Floats
 from epihelm.core.errors import InputError
 from epihelm.core.progress import track
-from epihelm.core.result import Result
 from epihelm.data.country import Country
 from epihelm.models.fitted.model import WEEK
+from epihelm.report.result import Result
 
 HORIZONS = (14, 28)
 METHODS = ("model", "no_change", "damped_trend")

@@ -11,7 +11,7 @@ from epihelm.calibration.assumptions import Assumptions
 from epihelm.core.arrays import Floats
 from epihelm.core.compiled import kernel
 from epihelm.core.errors import InputError
-from epihelm.data.country import Country
+from epihelm.data.country import Country, require_population
 
 MIN_DAYS = 28
 FIRST_CASES = 10
@@ -72,7 +72,7 @@ def reports_of(country: Country, use_recoveries: bool | None = None) -> Reports:
         use_recoveries = table["total_recovered"].isna().sum() <= 3 and 4 <= days_ill <= 21
     return Reports(
         pd.DatetimeIndex(table["date"]),
-        country.require_population(),
+        require_population(country),
         cases,
         np.zeros(len(cases)) if vaccinated is None else vaccinated,
         deaths,

@@ -22,10 +22,10 @@ from epihelm.core.executor import Threads
 from epihelm.core.machine import cores
 from epihelm.core.progress import Advance, track
 from epihelm.core.random import private_seed
-from epihelm.core.result import Result
 from epihelm.core.words import number
 from epihelm.data.country import Country
 from epihelm.models.fitted.model import WEEK, FittedCountry, Member
+from epihelm.report.result import Result
 
 USUAL_GDP = (-11e-6, 0.0, 0.0, 100.0)
 """The mean of our falling curves for India, Mexico, Brazil, the USA and Canada: 11% lost at stringency 100."""
@@ -115,7 +115,7 @@ class DefaultFit:
             ("infectious", fit.people[1] * given.reported_share, reported),
             ("r_effective", fit.r_effective, [member.r_effective for member in self.members]),
             ("beta", fit.beta, [member.beta for member in self.members]),
-            ("nu", fit.nu, [member.nu for member in self.members]),
+            ("vaccination_rate", fit.nu, [member.nu for member in self.members]),
         ):
             low, high = np.quantile(others, [0.025, 0.975], axis=0)
             curves |= {name: middle, f"{name}_low": low, f"{name}_high": high}

@@ -8,8 +8,8 @@ from scipy.special import stdtr
 
 from epihelm.core.arrays import Floats
 from epihelm.core.errors import InputError
-from epihelm.core.result import Result
 from epihelm.data.country import Country
+from epihelm.report.result import Result
 
 MIN_POINTS = 6
 

@@ -13,10 +13,10 @@ from epihelm.core.errors import InputError
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.core.policies import Schedule
 from epihelm.core.progress import track
-from epihelm.core.result import Result
 from epihelm.core.words import number
-from epihelm.data.country import Country
+from epihelm.data.country import Country, require_population
 from epihelm.models.national.model import National
+from epihelm.report.result import Result
 
 WINDOWS = tuple(range(5, 55, 5))
 MIN_DAYS = 30
@@ -27,7 +27,7 @@ _STATES = ["susceptible", "infectious", "recovered"]
 class PaperSettings(Parameters):
     """What `--set fit.NAME=VALUE` can change in the paper's method."""
 
-    window: int = parameter(15, "Length of each window in which ν is fitted.", unit="days", ge=2, le=365)
+    vaccination_window: int = parameter(15, "Length of each window in which ν is fitted.", unit="days", ge=2, le=365)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,8 @@ class PaperFit:
         """Everything that a result folder keeps."""
         best, data = self.fits[BEST], self.observed
         fits = {name: _figures(rung) | {"r0": self._r0(name)} for name, rung in self.fits.items()}
-        fits["vaccination"]["nu"] = self.fits["vaccination"].nu[0]
-        fits[BEST] |= {"window": self.window, "nu": best.nu[:: self.window]}
+        fits["vaccination"]["vaccination_rate"] = self.fits["vaccination"].nu[0]
+        fits[BEST] |= {"vaccination_window": self.window, "vaccination_rate": best.nu[:: self.window]}
         summary = {
             "answer": [
                 f"With stringency and a changing vaccination rate, the paper's method gives β = {best.beta:.3g} and "
@@ -100,7 +100,7 @@ class PaperFit:
         ]
         tables = {
             "fit_curves": pd.concat(curves, ignore_index=True),
-            "vaccination_rate": pd.DataFrame({"date": self.dates[:-1], "nu": best.nu}),
+            "vaccination_rate": pd.DataFrame({"date": self.dates[:-1], "vaccination_rate": best.nu}),
         }
         result = Result(summary, tables)
         return result + self.gdp.result() if self.gdp else result
@@ -127,7 +127,7 @@ def _figures(rung: Rung) -> dict[str, object]:
 def fit_paper(country: Country, settings: PaperSettings) -> PaperFit:
     """Fit the four rungs, compare window lengths, and fit the GDP cubic."""
     dates, data, warnings = _compartments(country)
-    windows = sorted({*WINDOWS, settings.window})
+    windows = sorted({*WINDOWS, settings.vaccination_window})
     with track("Fitting", 3 + len(windows)) as advance:
         fits, by_window = {}, {}
         for name in ("sir", "lockdown"):
@@ -138,14 +138,14 @@ def fit_paper(country: Country, settings: PaperSettings) -> PaperFit:
         for window in windows:
             by_window[window] = rungs.fit_varying_vaccination(data, fits["vaccination"], window)
             advance(1)
-    fits[BEST] = by_window[settings.window]
+    fits[BEST] = by_window[settings.vaccination_window]
     warnings += _doubts(data, fits[BEST])
     try:
         gdp = fit_gdp(_column(country.table, "stringency_index"), _column(country.table, "gdp_normalized"))
     except InputError as error:
         gdp = None
         warnings.append(str(error))
-    return PaperFit(dates, data, fits, settings.window, by_window, gdp, warnings)
+    return PaperFit(dates, data, fits, settings.vaccination_window, by_window, gdp, warnings)
 
 
 def _column(table: pd.DataFrame, name: str) -> Floats:
@@ -176,14 +176,14 @@ def _compartments(country: Country) -> tuple[pd.DatetimeIndex, Observed, list[st
         )
     cases, recovered, stringency, vaccinated = (_column(complete, x) for x in (*needed, "people_fully_vaccinated"))
     people = np.column_stack(
-        [country.require_population() - cases - vaccinated - recovered, cases - recovered, recovered + vaccinated]
+        [require_population(country) - cases - vaccinated - recovered, cases - recovered, recovered + vaccinated]
     )
     if (negative := people[:, 0] < 0).any():
         raise InputError(
             f"{country.name}: the paper's S (population - cases - recovered - vaccinated) is negative from "
             f"{dates[int(negative.argmax())].date()}. Check the population, or end the period before that day."
         )
-    return dates, Observed(people, stringency, country.require_population()), warnings
+    return dates, Observed(people, stringency, require_population(country)), warnings
 
 
 def _doubts(data: Observed, rung: Rung) -> list[str]:

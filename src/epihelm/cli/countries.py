@@ -1,7 +1,6 @@
 """Commands that take a country's data."""
 
 import sys
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,8 +12,8 @@ from epihelm.cli.working import Work
 
 if TYPE_CHECKING:
     from epihelm.core.executor import Executor
-    from epihelm.core.result import Result
     from epihelm.data.country import Country
+    from epihelm.report.result import Result
     from epihelm.study.claim import Claim
 
 Method = Annotated[str, Option(help="default, or paper for the method of Jain and Uddin's SIR-RL.")]
@@ -24,51 +23,25 @@ Horizon = Annotated[
 ]
 
 
-@dataclass(frozen=True)
-class _Reading:
-    """The options that say what to read."""
+def _read(
+    data: list[Path],
+    country: str | None,
+    population: int | None,
+    start: datetime | None,
+    end: datetime | None,
+    columns: list[str] | None,
+    date_order: str | None,
+) -> "Country":
+    """Read the data, and say what was repaired."""
+    from epihelm.data.country import column_names, read_data
 
-    data: list[Path]
-    country: str | None
-    population: int | None
-    start: datetime | None
-    end: datetime | None
-    columns: list[str] | None
-    date_order: str | None
-
-    def read(self) -> "Country":
-        """Read the data, and say what was repaired."""
-        from epihelm.data.country import column_names, read_country
-        from epihelm.data.repair import describe
-
-        country = read_country(
-            self.data,
-            country=self.country,
-            population=self.population,
-            start=self.start and self.start.date(),
-            end=self.end and self.end.date(),
-            columns=column_names(self.columns or ()),
-            date_order=self.date_order,
-        )
-        for line in (*describe(country.repairs), *country.notes):
-            print(line, file=sys.stderr)
-        return country
-
-    def request(self, country: "Country", method: str, settings: list[str] | None) -> dict[str, object]:
-        """What was asked for, as the manifest keeps it."""
-        from epihelm.data.country import column_names
-
-        first, last = (str(day.date()) for day in country.table["date"].iloc[[0, -1]])
-        return {
-            "method": method,
-            "country": self.country,
-            "population": country.population,
-            "start": first,
-            "end": last,
-            "columns": column_names(self.columns or ()),
-            "date_order": self.date_order,
-            "set": settings or [],
-        }
+    names = column_names(columns or ())
+    found = read_data(
+        data, country=country, population=population, start=start, end=end, columns=names, date_order=date_order
+    )
+    for line in found.notes:
+        print(line, file=sys.stderr)
+    return found
 
 
 def show(
@@ -81,7 +54,7 @@ def show(
     date_order: options.DateOrder = None,
 ) -> None:
     """Print the tidy table as understood, as CSV. Repairs are listed on stderr."""
-    print(_Reading(data, country, population, start, end, columns, date_order).read().to_csv(), end="")
+    print(_read(data, country, population, start, end, columns, date_order).to_csv(), end="")
 
 
 def fit(
@@ -100,19 +73,16 @@ def fit(
 ) -> None:
     """Fit the national model and the GDP curve to a country's data."""
     from epihelm.cli.output import on_stderr
-    from epihelm.study.advice import fit_country
+    from epihelm.study import countries
     from epihelm.study.request import make_request
 
-    reading = _Reading(data, country, population, start, end, columns, date_order)
-    found = reading.read()
-
-    def job(executor: "Executor", held: "Claim") -> "Result":
-        result = fit_country(found, method, settings or ())
-        result.summary.update(title=f"{found.name}: the fit", request=reading.request(found, method, settings))
-        return result
-
+    found = _read(data, country, population, start, end, columns, date_order)
     with on_stderr():
-        Work(out, overwrite, as_json).do(f"{found.name}-fit", make_request("fit", {}, found.files), job)
+        Work(out, overwrite, as_json).do(
+            f"{found.name}-fit",
+            make_request("fit", {}, found.files),
+            lambda *_: countries.fit(found, method=method, settings=settings or ()),
+        )
 
 
 def advise(
@@ -134,18 +104,14 @@ def advise(
 ) -> None:
     """From a country's data to its best policy, beside the real one."""
     from epihelm.cli.output import on_stderr
-    from epihelm.study.advice import advise_country
+    from epihelm.study.countries import advise_country
     from epihelm.study.request import make_request
 
-    reading = _Reading(data, country, population, start, end, columns, date_order)
-    found = reading.read()
+    found = _read(data, country, population, start, end, columns, date_order)
 
     def job(executor: "Executor", held: "Claim") -> "Result":
         study, result = advise_country(found, method, settings or (), horizon, executor)
-        subject = f"the next {horizon} days" if horizon else "the real policy and the best plan"
-        result.summary["title"] = f"{found.name}: {subject}"
-        result.summary["request"] = reading.request(found, method, settings) | {"horizon": horizon}
-        held.request = {**held.request, "study": study}
+        held.request = {**held.request, "study": study.to_dict()}
         return result
 
     with on_stderr():

@@ -7,7 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a name from `epihelm examples`.")]
-Data = Annotated[list[Path], Argument(metavar="DATA...", help="CSV or .xlsx files, or folders of them.")]
+Data = Annotated[
+    list[Path], Argument(metavar="DATA...", help="CSV or .xlsx files, folders of them, or the sample: synthetic.")
+]
 Set = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a value; repeatable.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The result folder; by default a new one under results/.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result in --out.")]

@@ -15,7 +15,7 @@ from rich.text import Text
 
 from epihelm.core.compiled import noting_compilation
 from epihelm.core.progress import Advance, showing
-from epihelm.core.result import Result
+from epihelm.report.result import Result
 from epihelm.report.sections import sections
 
 _QUIET_SECONDS = 10

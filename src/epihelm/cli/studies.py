@@ -14,7 +14,7 @@ from epihelm.core.errors import InputError
 
 if TYPE_CHECKING:
     from epihelm.core.executor import Executor
-    from epihelm.core.result import Result
+    from epihelm.report.result import Result
     from epihelm.study.claim import Claim
     from epihelm.study.study import Study
 
@@ -23,20 +23,25 @@ def examples(
     name: Annotated[str | None, Argument(help="Print this study, to save and edit.")] = None,
 ) -> None:
     """List the built-in studies, or print one to edit."""
+    from epihelm.data.country import SAMPLE, sample_path
     from epihelm.study import files
 
+    if name == SAMPLE:
+        print(sample_path().read_text("utf-8"), end="")
+        return
     if name is not None:
         print(files.example(name), end="")
         return
     for each, text in files.examples().items():
         print(f"{each:<17}{tomllib.loads(text)['title']}")
+    print(f"{SAMPLE:<17}Not a study: an invented country's data, for `epihelm advise` and as a layout to copy")
 
 
 def _work_on(
     command: str, source: str, settings: Sequence[str], work: Work, job: "Callable[[Study, Executor, Claim], Result]"
 ) -> None:
     from epihelm.cli.output import on_stderr
-    from epihelm.core.result import Result
+    from epihelm.report.result import Result
     from epihelm.study.files import load_study
     from epihelm.study.request import make_request
 

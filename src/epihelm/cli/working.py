@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from epihelm.core.executor import Executor
-    from epihelm.core.result import Result
+    from epihelm.report.result import Result
     from epihelm.study.claim import Claim
     from epihelm.study.request import Request
 

@@ -27,6 +27,11 @@ class InputError(ValueError):
         return self.in_fields({f"{prefix}.{name}".strip("."): text for name, text in fields.items()})
 
 
+def newer_format(subject: object, given: object, known: int) -> InputError:
+    """The error for a file that a later release wrote."""
+    return InputError(f"{subject} is in format {given}, and this epihelm reads up to {known}. Upgrade epihelm.")
+
+
 def choose(noun: str, word: object, choices: Iterable[str]) -> str:
     """The choice that a word names, in any letter case."""
     by_lower = {choice.lower(): choice for choice in choices}

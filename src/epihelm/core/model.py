@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -90,6 +89,8 @@ class Model(Parameters):
     stochastic: ClassVar[bool] = True
     ensemble: ClassVar[bool] = False
     """Whether replicates are rival accounts of one world, so that an interval is their own range."""
+    has_agents: ClassVar[bool] = False
+    """Whether it follows people one by one, so that its work grows with the population."""
     presets: ClassVar[tuple[str, ...]] = ()
     """The values that its parameter `preset` takes, if it has one."""
     step_unit: ClassVar[str] = "day"
@@ -133,11 +134,6 @@ class Model(Parameters):
         )
 
     @property
-    def first_day(self) -> date | None:
-        """The date of step 0, if steps are calendar days."""
-        return None
-
-    @property
     def assumptions(self) -> tuple[str, ...]:
         """Sentences for the last section of a report."""
         return ()
@@ -150,11 +146,6 @@ class Model(Parameters):
     @property
     def shared_bytes(self) -> int:
         """The memory that all replicates share."""
-        return 0
-
-    @property
-    def agents(self) -> int:
-        """The people whom one replicate follows one by one, for sizing batches."""
         return 0
 
     def for_watching(self) -> "Model":

@@ -81,7 +81,8 @@ class Batch:
 def batch_size(model: Model, groups: int, rows: int, executor: Executor, recorded: bool) -> tuple[int, int]:
     """Rows in a batch, for so many groups of rows that cannot share one, and the threads that each batch may use."""
     series = 8 * (model.steps + 2) * (len(model.signals) + len(model.levers) + 4) if recorded else 0
-    limits = (_STATE_BYTES // model.replicate_bytes, _SERIES_BYTES // (series or 1), _AGENTS // (model.agents or 1))
+    agents = model.population if model.has_agents else 1
+    limits = (_STATE_BYTES // model.replicate_bytes, _SERIES_BYTES // (series or 1), _AGENTS // agents)
     count = -(-rows // max(min(*limits, _ROWS), 1))
     # Whole rounds leave no slot idle at the end, which matters while the rounds are few.
     if count * groups < 3 * executor.slots:

@@ -1,8 +1,10 @@
 """One country's daily figures in the tidy layout: read, checked and repaired."""
 
 import datetime
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +15,13 @@ from epihelm.data.dates import ORDERS
 from epihelm.data.figures import COLUMNS, DAILY, MAX_POPULATION, POPULATION_RULE, SERIES
 from epihelm.data.merging import Reported, merge
 from epihelm.data.places import place_of
-from epihelm.data.repair import CUMULATIVE, Repair, repair, reported_days
+from epihelm.data.repair import CUMULATIVE, Repair, describe, repair, reported_days
 from epihelm.data.sources import Origin
 
-__all__ = ["COLUMNS", "SERIES", "Country", "read_country"]
+__all__ = ["COLUMNS", "SERIES", "Country", "read_data"]
+
+SAMPLE = "synthetic"
+"""The name of the built-in data, which are invented."""
 
 _SUBJECTS = {
     "total_cases": "Cases are",
@@ -28,7 +33,7 @@ _SUBJECTS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Country:
     """A repaired table with `COLUMNS` and one row per calendar day, and what was done to get it."""
 
@@ -37,25 +42,27 @@ class Country:
     table: pd.DataFrame
     repairs: tuple[Repair, ...]
     notes: tuple[str, ...]
-    _reported: Reported = field(repr=False)
-    _window: tuple[datetime.date | None, datetime.date | None] = field(repr=False)
+    """What was repaired, assumed or found missing, in words."""
+    _reported: Reported
+    _window: tuple[datetime.date | None, datetime.date | None]
+    _options: Mapping[str, object]
+    """How it was asked for, as a result records it."""
+
+    def __repr__(self) -> str:
+        first, last = self.table["date"].iloc[[0, -1]]
+        return "\n".join([f"{self.name}, {first:%Y-%m-%d} to {last:%Y-%m-%d}", *self.notes])
 
     @property
     def files(self) -> tuple[Path, ...]:
         """The files that were read, with those found in folders."""
         return self._reported.files
 
-    def require_population(self) -> int:
-        if self.population is None:
-            raise InputError(f"{self.name}: no file gives the population. Give it with --population.")
-        return self.population
-
     def as_of(self, day: datetime.date) -> "Country":
         """The country as it would be read from the rows up to that day alone, so that no repair uses later ones."""
         known = self._reported.daily.loc[: pd.Timestamp(day)]
         if known["total_cases"].isna().all():
             raise InputError(f"{self.name} has no cases up to {day}. Choose a later day.")
-        return _build(self._reported.with_days(known), *self._window)
+        return _build(self._reported.with_days(known), *self._window, self._options)
 
     def to_csv(self) -> str:
         """The table in the tidy layout. Reading it back gives the same table and no repairs."""
@@ -63,8 +70,20 @@ class Country:
         return whole.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n")
 
 
+def require_population(country: Country) -> int:
+    """The population, which a fit cannot do without."""
+    if country.population is None:
+        raise InputError(f"{country.name}: no file gives the population. Give it with --population.")
+    return country.population
+
+
+def sample_path() -> Path:
+    """The file of the built-in data."""
+    return Path(__file__).with_name(f"{SAMPLE}.csv")
+
+
 def column_names(pairs: Iterable[str]) -> dict[str, str]:
-    """Texts such as "total_cases=Confirmed" as the mapping that `read_country` takes."""
+    """Texts such as "total_cases=Confirmed" as the mapping that `read_data` takes."""
     mapped: dict[str, str] = {}
     for text in pairs:
         target, _, heading = (part.strip() for part in text.partition("="))
@@ -75,13 +94,13 @@ def column_names(pairs: Iterable[str]) -> dict[str, str]:
     return mapped
 
 
-def read_country(
-    sources: Origin | Sequence[Origin],
+def read_data(
+    data: Origin | Sequence[Origin],
     *,
     country: str | None = None,
     population: int | None = None,
-    start: datetime.date | None = None,
-    end: datetime.date | None = None,
+    start: datetime.date | str | None = None,
+    end: datetime.date | str | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
 ) -> Country:
@@ -90,12 +109,15 @@ def read_country(
     `country` is a name or an ISO code. `population` takes the place of the files' own. `columns` gives the files'
     names for columns, as in {"new_cases": "Positives"}. `date_order` (dmy, mdy or ymd) settles ambiguous dates.
     """
-    origins = [sources] if isinstance(sources, Path | str | pd.DataFrame) else list(sources)
+    origins = [_origin(each) for each in (data if isinstance(data, list | tuple) else [data])]
+    start, end = _day("start", start), _day("end", end)
     if not origins:
         raise InputError("No data is given. Name at least one file.")
     if start and end and start > end:
         raise InputError(f"The start, {start}, is after the end, {end}. Swap them.")
-    if population is not None and (not 1 <= population <= MAX_POPULATION or population % 1):
+    if population is not None and (
+        not isinstance(population, Real) or not 1 <= population <= MAX_POPULATION or population % 1
+    ):
         raise InputError(f"The population must be {POPULATION_RULE}, not {population}.")
     if country is not None and not country.strip():
         raise InputError("--country is empty. Give a name or an ISO code.")
@@ -107,10 +129,31 @@ def read_country(
         {choose("tidy column", target, targets): heading for target, heading in (columns or {}).items()},
         None if date_order is None else choose("date order", date_order, ORDERS),
     )
-    return _build(reported, start, end)
+    period = {"start": start and str(start), "end": end and str(end)}
+    options = {"country": country, "population": population, "columns": dict(columns or {}), "date_order": date_order}
+    return _build(reported, start, end, {**options, **period})
 
 
-def _build(reported: Reported, start: datetime.date | None, end: datetime.date | None) -> Country:
+def _origin(given: object) -> Origin:
+    if isinstance(given, pd.DataFrame):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"A {type(given).__name__} is not data. Give a path or a DataFrame, or a list of them.")
+    return sample_path() if str(given) == SAMPLE and not Path(SAMPLE).is_file() else Path(given)
+
+
+def _day(name: str, given: datetime.date | str | None) -> datetime.date | None:
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    try:
+        return given if given is None or isinstance(given, datetime.date) else datetime.date.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise InputError.in_fields({name: f"must be a date such as '2021-03-31', not {given!r}."}) from None
+
+
+def _build(
+    reported: Reported, start: datetime.date | None, end: datetime.date | None, options: Mapping[str, object]
+) -> Country:
     daily = reported.daily.reset_index()
     daily.insert(1, "population", reported.population or np.nan)
     repaired, repairs = repair(daily)
@@ -124,14 +167,16 @@ def _build(reported: Reported, start: datetime.date | None, end: datetime.date |
         )
     earliest = min(begins, with_gdp.iloc[0].date()) if len(with_gdp) else begins
     first, last = max(earliest, start or earliest), min(ends, end or ends)
+    repairs = tuple(item for item in repairs if first <= item.date <= last)
     return Country(
         name=reported.name,
         population=reported.population,
         table=repaired[repaired["date"].between(pd.Timestamp(first), pd.Timestamp(last))].reset_index(drop=True),
-        repairs=tuple(item for item in repairs if first <= item.date <= last),
-        notes=(*reported.notes, *_notes(reported, first, last)),
+        repairs=repairs,
+        notes=(*describe(repairs), *reported.notes, *_notes(reported, first, last)),
         _reported=reported,
         _window=(start, end),
+        _options=options,
     )
 
 

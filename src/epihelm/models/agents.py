@@ -21,11 +21,8 @@ NEVER = -1
 class AgentModel(Model):
     """A model of single people."""
 
+    has_agents = True
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
-
-    @property
-    def agents(self) -> int:
-        return self.population
 
     def initial_counts(self) -> dict[str, int]:
         """The parameters that place people in a state other than susceptible at the start."""

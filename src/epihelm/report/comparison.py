@@ -8,10 +8,10 @@ import altair as alt
 import pandas as pd
 
 from epihelm.core.outcomes import COST_PREFIX
-from epihelm.core.result import Result
 from epihelm.core.words import label, number, span
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell
+from epihelm.report.result import Result
 from epihelm.report.series import series_chart
 from epihelm.report.style import Chart
 
@@ -79,7 +79,7 @@ def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
     header += [f"Difference from '{summary['reference']}'"] if gaps else []
     rows = []
     for outcome, values in summary["scenarios"][name].items():
-        partly = f" (in {values['runs']:,} runs)" if values["runs"] < summary["replicates"] else ""
+        partly = f" (in {values['replicates']:,} runs)" if values["replicates"] < summary["replicates"] else ""
         row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, number(values["mean"])]
         row += [span(values[f"{x}_low"], values[f"{x}_high"]) for x in ranges] if random else []
         rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))

@@ -8,10 +8,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from epihelm.core.result import Result
 from epihelm.core.words import label, number
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table
+from epihelm.report.result import Result
 from epihelm.report.style import Chart
 
 _STATES = ["susceptible", "infectious", "recovered"]
@@ -113,7 +113,9 @@ def _window_loss_chart(windows: Mapping[str, Any]) -> Chart:
 
 def _vaccination_chart(rates: pd.DataFrame) -> Chart:
     line = alt.Chart(style.data(rates)).mark_line(interpolate="step-after", color=style.STATE_COLOURS["vaccinated"])
-    y = alt.Y("nu:Q", title="share of the susceptible, per day", axis=alt.Axis(format=".2~%", tickCount=5))
+    y = alt.Y(
+        "vaccination_rate:Q", title="share of the susceptible, per day", axis=alt.Axis(format=".2~%", tickCount=5)
+    )
     return style.finish(line.encode(x=style.date_axis(), y=y), "Fitted vaccination rate ν")
 
 

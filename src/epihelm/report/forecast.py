@@ -7,10 +7,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from epihelm.core.result import Result
 from epihelm.core.words import label, number
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table
+from epihelm.report.result import Result
 from epihelm.report.style import Chart
 
 _BAND = "Line: the central fit. Band: 95% of the ensemble."
@@ -18,7 +18,7 @@ _FITTED = {
     "infectious": ("Reported infectious, data against the fit", "people, log scale"),
     "r_effective": ("Effective reproduction number, as fitted", "R_e"),
     "beta": ("β(t): the transmission that stringency does not explain", "per day"),
-    "nu": ("ν(t): the susceptible made immune by vaccination", "share per day"),
+    "vaccination_rate": ("ν(t): the susceptible made immune by vaccination", "share per day"),
 }
 
 
@@ -96,9 +96,10 @@ def _fit_chart(bands: pd.DataFrame, name: str) -> Chart:
     counts = name == "infectious"
     rows = bands[["date", "reported", name, f"{name}_low", f"{name}_high"]]
     rows = rows.assign(reported=rows["reported"].where(rows["reported"] > 0))
-    shade = {"infectious": style.STATE_COLOURS["infectious"], "nu": style.STATE_COLOURS["vaccinated"]}.get(
-        name, style.ACCENT
-    )
+    shade = {
+        "infectious": style.STATE_COLOURS["infectious"],
+        "vaccination_rate": style.STATE_COLOURS["vaccinated"],
+    }.get(name, style.ACCENT)
     y = alt.Y(f"{name}_low:Q", title=unit, scale=alt.Scale(type="log" if counts else "linear"), axis=style.count_axis())
     base = alt.Chart().encode(x=style.date_axis())
     layers = [base.mark_area(opacity=0.25, color=shade).encode(y=y, y2=f"{name}_high:Q")]

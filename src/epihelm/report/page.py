@@ -1,5 +1,6 @@
 """The report as one HTML file that needs no network, and charts as image files."""
 
+import base64
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,11 +13,11 @@ import platformdirs
 from altair.utils.schemapi import debug_mode
 
 from epihelm.core.errors import InputError
-from epihelm.core.result import Result
 from epihelm.core.version import version
 from epihelm.core.writing import write_durably
 from epihelm.report.blocks import Section
-from epihelm.report.sections import sections
+from epihelm.report.result import Result
+from epihelm.report.sections import chart_named, charts, sections
 from epihelm.report.style import Chart
 
 IMAGE_FORMATS = ("png", "svg", "pdf")
@@ -41,6 +42,14 @@ def render_report(result: Result) -> str:
     body, specs = render_body(result.summary, sections(result))
     page = _templates().get_template("report.html")
     return page.render(summary=result.summary, body=body, specs=specs, library=chart_library(), version=version())
+
+
+def render_cell(result: Result) -> str:
+    """For a notebook: the answer, the key tables and the main chart, as an image that needs no script."""
+    key = [table for part in sections(result) for table in part.tables if table.key]
+    body, _ = render_body({**result.summary, "assumptions": []}, [Section("", tables=key)])
+    image = base64.b64encode(render_image(chart_named(result, None), "svg")).decode() if charts(result) else ""
+    return _templates().get_template("cell.html").render(body=body, image=image, title="The result's main chart")
 
 
 @cache

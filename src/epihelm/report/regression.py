@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from epihelm.core.result import Result
 from epihelm.core.words import label, number
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell
+from epihelm.report.result import Result
 from epihelm.report.style import Chart
 
 _UNITS = {"peak_prevalence": "Peak prevalence, share of the population", "peak_step": "Peak step"}

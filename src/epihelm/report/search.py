@@ -7,10 +7,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from epihelm.core.result import Result
 from epihelm.core.words import number
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell
+from epihelm.report.result import Result
 from epihelm.report.style import Chart
 
 

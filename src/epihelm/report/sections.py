@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from epihelm.core.errors import choose
-from epihelm.core.result import Result
 from epihelm.report.blocks import Section
 from epihelm.report.comparison import comparison_sections
 from epihelm.report.fit import fit_sections
 from epihelm.report.forecast import robustness_sections, smooth_fit_sections
 from epihelm.report.regression import regression_sections
 from epihelm.report.reproduction import r0_sections
+from epihelm.report.result import Result
 from epihelm.report.search import frontier_sections, search_sections
 from epihelm.report.style import Chart
 from epihelm.report.sweep import sweep_sections
@@ -37,7 +37,8 @@ def charts(result: Result) -> dict[str, Callable[[], Chart]]:
     return {name: draw for section in sections(result) for name, draw in section.charts.items()}
 
 
-def chart_named(result: Result, name: str) -> Chart:
-    """Draw one chart."""
+def chart_named(result: Result, name: str | None) -> Chart:
+    """Draw one chart; by default, that of the infectious, or else the first."""
     known = charts(result)
+    name = name or ("infectious" if "infectious" in known else next(iter(known), None))
     return known[choose("chart", name, known)]()

@@ -40,11 +40,11 @@ def series_chart(model: Mapping[str, Any], bands: pd.DataFrame, name: str, last_
 def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, log: bool) -> pd.DataFrame:
     last = int(bands["step"].max()) if last_step is None else last_step
     stride = -(-(last + 1) // (_MAX_POINTS + 1))
-    rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns=["sd", "runs"])
+    rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns=["sd", "replicates"])
     rows = rows.assign(signal=rows["signal"].map(label), scenario=rows["scenario"].astype(str))
-    if model["first_day"]:
+    if model["start_date"]:
         days = rows["step"].to_numpy().astype("timedelta64[D]")
-        rows["date"] = (np.datetime64(model["first_day"]) + days).astype("datetime64[s]")
+        rows["date"] = (np.datetime64(model["start_date"]) + days).astype("datetime64[s]")
     if log:
         for column in ("mean", "ci_low", "ci_high", "runs_low", "runs_high"):
             rows[column] = rows[column].where(rows[column] > 0)
@@ -52,7 +52,7 @@ def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, 
 
 
 def _layers(model: Mapping[str, Any], panel: Mapping[str, Any], colour: alt.Color, spread: bool) -> list[Any]:
-    dated = bool(model["first_day"])
+    dated = bool(model["start_date"])
     steps = alt.X(
         "step:Q",
         title=label(model["step_unit"]),

@@ -8,10 +8,10 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from epihelm.core.result import Result
 from epihelm.core.words import label
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell
+from epihelm.report.result import Result
 from epihelm.report.style import Chart
 
 _MAX_ROWS, _MAX_MAPS, _MAX_DOTS = 30, 3, 600

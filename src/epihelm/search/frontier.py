@@ -15,7 +15,7 @@ from epihelm.core.errors import InputError
 from epihelm.core.outcomes import COST_PREFIX
 from epihelm.core.policies import Policy
 from epihelm.core.progress import track
-from epihelm.core.result import Result
+from epihelm.report.result import Result
 from epihelm.search.problem import Deadline, Problem
 from epihelm.search.rules import search_rules
 from epihelm.search.settings import SearchSettings

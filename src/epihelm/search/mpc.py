@@ -26,7 +26,7 @@ FULL_STATE = (
 class MPCSettings(Parameters):
     """The `[optimize.mpc]` table."""
 
-    interval: int | None = parameter(
+    decide_every: int | None = parameter(
         None, "Steps between looks; if left out, a twelfth of the run.", ge=1, le=MAX_STEPS
     )
     horizon: int | None = parameter(None, "Steps to look ahead; if left out, to the end.", ge=1, le=MAX_STEPS)
@@ -37,7 +37,7 @@ class LookAhead(Policy):
     """At intervals, hold each choice for one interval on forks, follow a constant policy after, and take the best."""
 
     kind = "mpc"
-    interval: int = parameter(..., "Steps between looks.", unit="steps", ge=1, le=MAX_STEPS)
+    decide_every: int = parameter(..., "Steps between looks.", unit="steps", ge=1, le=MAX_STEPS)
     horizon: int = parameter(..., "Steps to look ahead.", unit="steps", ge=1, le=MAX_STEPS)
     futures: int = parameter(..., "Futures drawn for each choice.", ge=1, le=10_000)
     afterwards: dict[str, float] = parameter({}, "The lever values assumed after the first interval.")
@@ -45,9 +45,8 @@ class LookAhead(Policy):
     objective: Objective | None = parameter(None, "The cost to lower, if not the model's own.", exclude=True)
 
     def describe(self) -> str:
-        return (
-            f"every {self.interval} steps, look up to {self.horizon} ahead from the full state and take the best choice"
-        )
+        look = f"look up to {self.horizon} ahead from the full state and take the best choice"
+        return f"every {self.decide_every} steps, {look}"
 
     def check(self, model: Model) -> None:
         for name, value in self.afterwards.items():
@@ -65,7 +64,7 @@ class LookAhead(Policy):
         at_once = max(1, _FORK_BYTES // (simulation.model.replicate_bytes * len(choices) * self.futures))
 
         def control(signals: Signals) -> Settings:
-            if signals["step"].max() % self.interval == 0:
+            if signals["step"].max() % self.decide_every == 0:
                 rows = np.flatnonzero(simulation.running)
                 for first in range(0, len(rows), at_once):
                     some = rows[first : first + at_once]
@@ -82,7 +81,7 @@ class LookAhead(Policy):
         forks = simulation.fork(rows[row], replicate_keys(private_seed(self.seed, f"look at {now}"), future))
 
         def imagined(signals: Signals) -> Settings:
-            values = choices[choice].T if signals["step"].max() < now + self.interval else usual
+            values = choices[choice].T if signals["step"].max() < now + self.decide_every else usual
             return toward(levers, dict(zip((lever.name for lever in levers), values, strict=True)), signals)
 
         total = np.zeros(len(row))
@@ -96,9 +95,11 @@ def look_ahead(problem: Problem, settings: MPCSettings, deadline: Deadline) -> F
     """There is nothing to learn: the work is done while the policy runs."""
     model = problem.model
     if problem.delay or problem.decide_every > 1:
-        raise InputError("mpc sees the present state and sets its own pace. Use optimize.mpc.interval, and no delay.")
+        raise InputError(
+            "mpc sees the present state and sets its own pace. Use optimize.mpc.decide_every, and no delay."
+        )
     policy = LookAhead(
-        interval=settings.interval or max(model.steps // 12, 1),
+        decide_every=settings.decide_every or max(model.steps // 12, 1),
         horizon=settings.horizon or model.steps,
         futures=settings.futures or min(16, -(-problem.replicates("training") // 4)),
         afterwards=problem.best_constant.levers,

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -16,23 +17,20 @@ from epihelm.core.executor import Executor
 from epihelm.core.model import Model
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy
-from epihelm.core.result import Result
 from epihelm.core.runner import MAX_REPLICATES
-from epihelm.core.words import number, span
+from epihelm.core.words import number
+from epihelm.report.result import Reporting, Result, answering
 from epihelm.search.frontier import health_terms, trace_frontier
 from epihelm.search.methods import METHODS, Search, search
 from epihelm.search.policy_map import policy_map
 from epihelm.search.problem import Problem
 from epihelm.search.settings import SearchSettings
 
-if TYPE_CHECKING:
-    from epihelm.report.style import Chart
-
 FOUND, CONSTANT, NOTHING = "optimized", "best_constant", "nothing"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimization:
+class Optimization(Reporting):
     """The policy that was found, and how it does on seeds that the search never saw."""
 
     comparison: Comparison
@@ -41,16 +39,12 @@ class Optimization:
     _curve: list[dict[str, Any]]
     _frontier: Result | None
 
-    def __repr__(self) -> str:
-        return self.summary
-
     @property
     def policy(self) -> Policy:
         return self._search.found.policy
 
     @property
-    def summary(self) -> str:
-        """The answer in plain sentences."""
+    def answer(self) -> str:
         return " ".join(self._answer())
 
     @property
@@ -58,22 +52,14 @@ class Optimization:
         """With `frontier=True`: each policy's health and measures costs, and whether it is undominated."""
         return self._frontier.tables["frontier"] if self._frontier else None
 
-    def plot(self, chart: str = "infectious") -> "Chart":
-        """One of the report's charts, by name."""
-        from epihelm.report.sections import chart_named
-
-        return chart_named(self.result(), chart)
-
     def result(self) -> Result:
-        """Everything that a result folder keeps."""
         found, plan, runs = self._search.found, self._search.plan, self.comparison.runs
-        against = {name: self.comparison.between(FOUND, name)["cost"] for name in runs if name != FOUND}
         details = {
             "method": found.method,
             "description": found.description,
             "policy": self.policy.describe(),
             "beats_best_constant": self._beats(CONSTANT),
-            "against": against,
+            "against": self._against,
             "planned_cost": plan and plan.cost,
             "gap": self._gap(),
             "validation_costs": self._search.validation_costs,
@@ -84,8 +70,13 @@ class Optimization:
         summary = {"search": details, "warnings": [*found.warnings, *self._horizon_warning()]}
         summary["assumptions"] = [note] if runs[FOUND].model.stochastic else []
         result = Result(summary, tables, files=found.files) + self.comparison.result()
-        result = result.answering(self._answer())
+        result = answering(result, self._answer())
         return result + self._frontier if self._frontier else result
+
+    @cached_property
+    def _against(self) -> dict[str, Any]:
+        """The paired difference in cost from each alternative."""
+        return {name: self.comparison.between(FOUND, name)["cost"] for name in self.comparison.runs if name != FOUND}
 
     def _horizon_warning(self) -> list[str]:
         """Nothing after the last step is charged, so a search may ease off and leave a growing outbreak behind."""
@@ -100,7 +91,7 @@ class Optimization:
         ]
 
     def _beats(self, name: str) -> bool:
-        high = self.comparison.between(FOUND, name)["cost"]["ci_high"]
+        high = self._against[name]["ci_high"]
         return high is not None and high < 0
 
     def _gap(self) -> dict[str, Any] | None:
@@ -116,7 +107,7 @@ class Optimization:
         constant = comparison.runs[CONSTANT].policy.describe()
 
         def cost_against(name: str) -> str:
-            return sentences.change("cost", comparison.between(FOUND, name)["cost"])
+            return sentences.change("cost", self._against[name])
 
         if self._beats(CONSTANT):
             text = [f"The best policy found is: {self.policy.describe()}."]
@@ -126,13 +117,13 @@ class Optimization:
             lead = f"Against that, the policy found has {cost_against(CONSTANT)}"
         text.append(f"{lead}; against doing nothing, {cost_against(self._nothing)}.")
         own = [name for name in comparison.runs if name not in (FOUND, CONSTANT, self._nothing)]
-        if better := [name for name in own if (comparison.between(FOUND, name)["cost"]["ci_low"] or 0) > 0]:
+        if better := [name for name in own if (self._against[name]["ci_low"] or 0) > 0]:
             text.append(f"The scenario '{better[0]}' costs less than the policy found.")
         if (gap := self._gap()) and (plan := self._search.plan) and plan.cost and method != "plan":
-            best = abs(plan.cost)
-            varies = gap["ci_low"] != gap["ci_high"]
-            interval = f" (95% CI {span(100 * gap['ci_low'] / best, 100 * gap['ci_high'] / best)})" if varies else ""
-            text.append(f"Its cost is {number(100 * gap['share'])}%{interval} above the planner's optimum.")
+            shares = {
+                x: None if gap[x] is None else 100 * gap[x] / abs(plan.cost) for x in ("mean", "ci_low", "ci_high")
+            }
+            text.append(f"Against the planner's optimum it has {sentences.change('cost, in %,', shares)}.")
         return text
 
 
@@ -145,16 +136,16 @@ def optimize(
     objective: Objective | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    **options: Any,
 ) -> Optimization:
     """Find the policy of least cost, and compare it with doing nothing, the best constant policy and `scenarios`.
 
-    `settings` are the keys of a study's `[optimize]` table, such as `method`, `budget` and `frontier`.
+    Other keywords are the keys of a study's `[optimize]` table, such as `method`, `budget` and `frontier`.
     """
-    options, seed = SearchSettings(**settings), checked_seed(seed)
+    settings, seed = SearchSettings(**options), checked_seed(seed)
     resolved = resolve_scenarios(checked_model(model), scenarios or {})
     with executor_for(workers, scheduler) as executor:
-        return search_and_score(model, resolved, replicates, seed, options, executor, objective)
+        return search_and_score(model, resolved, replicates, seed, settings, executor, objective)
 
 
 def search_and_score(

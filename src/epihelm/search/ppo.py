@@ -40,8 +40,8 @@ def train_network(problem: Problem, settings: PPOSettings, deadline: Deadline, c
     saved = None if checkpoint is None else Checkpoint.read(checkpoint, problem, settings)
     if saved and saved.steps >= work.steps:
         raise InputError(
-            f"The checkpoint has already trained for {saved.steps:,} steps. "
-            f"To go on, ask for more in all: --set optimize.ppo.steps={2 * saved.steps}"
+            f"The checkpoint has already trained for {saved.steps:,} decisions. "
+            f"To go on, ask for more in all: --set optimize.ppo.decisions={2 * saved.steps}"
         )
     from epihelm.search.ppo_learner import isolated
 
@@ -52,14 +52,14 @@ def train_network(problem: Problem, settings: PPOSettings, deadline: Deadline, c
         "keeping the network that did best on validation seeds."
     )
     if state.best_at == 0:
-        origin = "its copy of the best constant policy" if settings.start == "constant" else "its random first network"
+        origin = "its copy of the best constant policy" if settings.warm_start else "its random first network"
         text += f" Training never improved on {origin}."
-    elif settings.start == "constant":
+    elif settings.warm_start:
         text += " It began as a copy of the best constant policy."
     if settings.median_filter:
         text += f" Its schedule was median-filtered over {settings.median_filter} decisions, then simulated again."
     warning = (
-        f"Ctrl-C stopped training after {state.steps:,} of {work.steps:,} steps, so this is the best policy so far. "
+        f"Ctrl-C stopped training after {state.steps:,} of {work.steps:,} decisions. This is the best policy so far. "
         "To go on, add --resume and name this result's folder with --out."
     )
     warnings = (warning,) if pressed.is_set() and state.steps < work.steps else ()
@@ -131,7 +131,7 @@ def _train(
         return steps * count // work.steps
 
     with track("Training PPO", work.steps - steps) as advance:
-        if settings.start == "constant" and not steps:
+        if settings.warm_start and not steps:
             learner.imitate(problem.best_constant.levers, go_on)
         best = _Best(problem, settings, *((saved.best, saved.best_at) if saved and steps else (learner.network(), 0)))
         charted, validated, plotted = 0, steps, part(_CURVE_POINTS)

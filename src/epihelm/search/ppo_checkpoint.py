@@ -10,7 +10,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from epihelm.core.arrays import Array
-from epihelm.core.errors import InputError
+from epihelm.core.errors import InputError, newer_format
 from epihelm.core.learned import MadeFor
 from epihelm.search.network import Network
 from epihelm.search.ppo_settings import PPOSettings
@@ -55,11 +55,13 @@ class Checkpoint:
         try:
             arrays = load(content)
             header = json.loads(arrays.pop("header").tobytes())
+            if header["format"] > FORMAT:
+                raise newer_format("The checkpoint", header["format"], FORMAT)
             terms = {name: header["terms"][name] for name in _terms(problem, settings)}
             counters = {name: int(header[name]) for name in _COUNTERS}
             curve = [(float(played), float(cost)) for played, cost in header["curve"]]
-            if header["format"] != FORMAT:
-                raise ValueError
+        except InputError:
+            raise
         except (SafetensorError, KeyError, TypeError, ValueError):
             raise InputError(_DAMAGED) from None
         for name, ours in _terms(problem, settings).items():

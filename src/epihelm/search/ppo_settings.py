@@ -41,13 +41,15 @@ class PPOSettings(Parameters):
     """The `[optimize.ppo]` table."""
 
     network: Literal["mlp", "lstm"] = parameter("mlp", "mlp reads the flat observation; lstm reads histories.")
-    start: Literal["constant", "random"] = parameter(
-        "constant", "constant: the network first copies the best constant policy. random: it starts from nothing."
-    )
+    warm_start: bool = parameter(True, "Whether the network first copies the best constant policy.")
     history: int = parameter(14, "Decisions that the LSTMs read.", ge=1, le=10_000)
     width: int = parameter(32, "Units in each of the two hidden layers.", ge=1, le=4096)
-    steps: int | None = parameter(
-        None, "Decisions to learn from, resumed runs included; if left out, more for a smaller model.", ge=1, le=10**12
+    decisions: int | None = parameter(
+        None,
+        "Decisions to learn from, resumed runs included; if left out, up to a million (half that for lstm), "
+        "and fewer for a large model.",
+        ge=1,
+        le=10**12,
     )
     environments: int | None = parameter(None, "Episodes played at once; if left out, up to 256.", ge=1, le=65536)
     rollout: int = parameter(32, "Decisions in each environment between updates.", ge=2, le=100_000)
@@ -74,10 +76,10 @@ class PPOSettings(Parameters):
         return self.history if self.network == "lstm" else None
 
     def workload(self, problem: Problem) -> Workload:
-        """Whole updates, as many as fit in `steps` and at least one."""
+        """Whole updates, as many as fit in `decisions` and at least one."""
         # The memory that a replicate takes stands in for the work of stepping it.
         affordable = 2e10 / (problem.model.replicate_bytes * problem.decide_every)
-        steps = self.steps or int(np.clip(affordable, 20_000, _MOST_STEPS[self.network]))
+        steps = self.decisions or int(np.clip(affordable, 20_000, _MOST_STEPS[self.network]))
         environments = self.environments or int(np.clip(steps // (_UPDATES * self.rollout), 16, 256))
         update = environments * self.rollout
         # Without the date, an undiscounted value would be that of an episode with no end.

@@ -16,9 +16,9 @@ from filelock import FileLock, Timeout
 
 from epihelm.core.errors import InputError
 from epihelm.core.journal import Journal
-from epihelm.core.result import Result
 from epihelm.core.version import stamp
 from epihelm.core.writing import write_durably
+from epihelm.report.result import Reporting, Result, result_of
 from epihelm.study.folder import MANIFEST, REPORT, UNFINISHED, as_json, read_manifest, write_files
 from epihelm.study.request import Request, make_request, require_same
 from epihelm.study.text import safe_name
@@ -146,10 +146,10 @@ def claim(out: Path | None, name: str, request: Request, overwrite: bool, resume
                 folder.rmdir()
 
 
-def save_result(result: Result, folder: str | Path, *, overwrite: bool = False) -> None:
-    """Write a result folder, with its report."""
+def save_result(result: Reporting, folder: str | Path, *, overwrite: bool = False) -> None:
+    """Write a result folder, with its report.html, for whatever `simulate`, `compare` or the like returned."""
     with claim(Path(folder), "", make_request(None, {}), overwrite) as held:
-        held.save(result)
+        held.save(result_of(result))
 
 
 def _new_folder(stem: str) -> Path:

@@ -17,15 +17,16 @@ from epihelm.core.executor import Executor, Threads
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy, Schedule
 from epihelm.core.progress import track
-from epihelm.core.result import Result
 from epihelm.core.words import number, span
 from epihelm.models.fitted.hindsight import plan_schedule
 from epihelm.models.fitted.model import WEEK, FittedCountry
+from epihelm.report.result import Result, answering
 from epihelm.search.frontier import frontier_result, frontier_table
 from epihelm.search.optimize import FOUND
 from epihelm.search.problem import Deadline, Problem
 from epihelm.search.rules import RulesSettings, search_rules
 from epihelm.study.files import build_study
+from epihelm.study.overrides import Overrides
 from epihelm.study.study import Study
 
 MAX_HORIZON = 365
@@ -57,7 +58,7 @@ def _question(fit: DefaultFit, horizon: int | None) -> _Question:
         real = Schedule(stringency=fit.middle.data.stringency[:-1].tolist())
         return _Question(fit.looking_back(fit.members), fit.looking_back(members), ("historical", real), plan_schedule)
     models = fit.looking_ahead(fit.members, horizon), fit.looking_ahead(members, horizon + _BEYOND)
-    return _Question(*models, ("hold", Constant()), _feedback_rule)
+    return _Question(*models, ("hold", Constant(stringency=models[0].initial_stringency)), _feedback_rule)
 
 
 def check_horizon(horizon: int | None) -> None:
@@ -66,7 +67,7 @@ def check_horizon(horizon: int | None) -> None:
         whole_number("horizon", horizon, 1, MAX_HORIZON)
 
 
-def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, executor: Executor) -> tuple[Study, Result]:
+def counsel(fit: DefaultFit, settings: Overrides, horizon: int | None, executor: Executor) -> tuple[Study, Result]:
     """The best policy beside the real or the present one, the frontier, and what the advice depends on."""
     question = _question(fit, horizon)
     name, reference = question.reference
@@ -86,7 +87,7 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, execu
         comparison = score({})
         text = "Stringency is missing or never varies in the data, so no other policy can be weighed."
         result = comparison.result() + _forecast_limits(fit, horizon)
-        return study, result.answering([*_outlook(comparison, name, horizon), text])
+        return study, answering(result, [*_outlook(comparison, name, horizon), text])
 
     thirds = [
         [planning.members[k] for k in part]
@@ -121,7 +122,7 @@ def counsel(fit: DefaultFit, settings: Sequence[str], horizon: int | None, execu
         }
     )
     result += _forecast_limits(fit, horizon)
-    return study, result.answering(_answer(comparison, name, horizon))
+    return study, answering(result, _answer(comparison, name, horizon))
 
 
 def _find(

@@ -1,7 +1,6 @@
 """Study files and the built-in examples."""
 
 import tomllib
-from collections.abc import Iterable
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -10,7 +9,8 @@ from typing import Any
 from epihelm.core.errors import InputError, choose
 from epihelm.data.decoding import decode, read_bytes
 from epihelm.study import overrides
-from epihelm.study.study import Study
+from epihelm.study.overrides import Overrides
+from epihelm.study.study import Study, study_from
 
 MAX_BYTES = 5_000_000
 
@@ -36,8 +36,8 @@ def _study_file(source: str | Path) -> Path | None:
     return path if path.exists() or path.suffix or len(path.parts) > 1 else None
 
 
-def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
-    """Read a study file or a built-in study, with `settings` such as "model.beta=0.2" applied."""
+def load_study(source: str | Path, settings: Overrides = ()) -> Study:
+    """Read a study file or a built-in study, with `settings` such as {"model.beta": 0.2} applied."""
     path = _study_file(source)
     text = example(str(source)) if path is None else read_study_text(path, str(path))
     try:
@@ -47,15 +47,16 @@ def load_study(source: str | Path, settings: Iterable[str] = ()) -> Study:
     return replace(study, source=path)
 
 
-def build_study(document: dict[str, Any], settings: Iterable[str] = (), folder: Path | None = None) -> Study:
+def build_study(document: dict[str, Any], settings: Overrides = (), folder: Path | None = None) -> Study:
     """Check a study's contents after applying `settings`."""
-    for path, value in overrides.parse(settings):
+    for key, value in overrides.parse(settings).items():
+        path = key.split(".")
         # A weight may stand under either table, so setting it under one replaces it under the other.
         twin = document.get({"model": "objective", "objective": "model"}.get(path[0], ""))
         if len(path) == 2 and isinstance(twin, dict) and path[1] != "kind":
             twin.pop(path[1], None)
         overrides.assign(document, path, value)
-    return Study.from_dict(document, folder)
+    return study_from(document, folder)
 
 
 def read_study_text(path: Path, name: str, limit: int = MAX_BYTES) -> str:

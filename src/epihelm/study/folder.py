@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from epihelm.core.errors import InputError
-from epihelm.core.result import Result
+from epihelm.core.errors import InputError, newer_format
 from epihelm.core.version import version
 from epihelm.core.writing import write_durably, writing_durably
+from epihelm.report.result import Result
 from epihelm.study.policies import load_policy, policy_files
 from epihelm.study.request import Request, digest_of
 from epihelm.study.text import safe_name, to_csv
@@ -132,9 +132,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise _damaged(folder) from None
     if newer:
-        raise InputError(
-            f"{folder} is in format {manifest['format']}, and this epihelm reads up to {FORMAT}. Upgrade epihelm."
-        )
+        raise newer_format(folder, manifest["format"], FORMAT)
     if not all(isinstance(name, str) for name in names):
         raise _damaged(folder)
     return manifest

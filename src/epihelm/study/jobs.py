@@ -1,5 +1,7 @@
 """The jobs that every front offers. Each takes checked input and gives a Result."""
 
+from collections.abc import Callable
+
 from epihelm.analysis.comparison import Comparison
 from epihelm.analysis.design import design_of
 from epihelm.analysis.regression import regress
@@ -10,7 +12,7 @@ from epihelm.analysis.sweep_plan import plan_sweep
 from epihelm.core.errors import choose, inside
 from epihelm.core.executor import Executor
 from epihelm.core.journal import Journal
-from epihelm.core.result import Result
+from epihelm.report.result import Result, answering
 from epihelm.search.optimize import search_and_score
 from epihelm.study.study import Study
 
@@ -43,7 +45,7 @@ def sweep_study(study: Study, executor: Executor, journal: Journal | None = None
         return sweep.result()
     regression = regress(design, plan.scenarios, sweep.outcomes).result()
     # The sweep's own answer already gives each lever's effect.
-    return sweep.result() + regression.answering([])
+    return sweep.result() + answering(regression, [])
 
 
 def r0_study(study: Study, executor: Executor, journal: Journal | None = None) -> Result:
@@ -57,3 +59,11 @@ def optimize_study(study: Study, executor: Executor, checkpoint: bytes | None = 
     return search_and_score(
         study.model, study.scenarios, table.replicates, table.seed, table.optimize, executor, checkpoint=checkpoint
     ).result()
+
+
+JOBS: dict[str, Callable[[Study, Executor], Result]] = {
+    "run": run_study,
+    "optimize": optimize_study,
+    "sweep": sweep_study,
+    "r0": r0_study,
+}

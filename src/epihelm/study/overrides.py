@@ -1,25 +1,30 @@
-"""`--set KEY=VALUE`."""
+"""`--set KEY=VALUE`, and `settings` in Python."""
 
 import tomllib
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from typing import Any, TypeAlias
 
 from epihelm.core.errors import InputError, suggest
 
+Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
+"""Such as {"model.beta": 0.2}, or ["model.beta=0.2"]."""
 
-def parse(settings: Iterable[str]) -> list[tuple[list[str], Any]]:
-    """Each setting as its path and its value. A value that is not TOML is taken as text."""
-    parsed = []
-    for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        path = key.split(".")
-        if not equals or not all(path) or not text:
+
+def parse(settings: Overrides) -> dict[str, Any]:
+    """Each value by its dotted key, in the order to apply them. Text that is not TOML is taken as text."""
+    if isinstance(settings, Mapping):
+        return {str(key): deepcopy(value) for key, value in settings.items()}
+    parsed: dict[str, Any] = {}
+    for setting in [settings] if isinstance(settings, str) else settings:
+        key, equals, text = (part.strip() for part in str(setting).partition("="))
+        if not equals or not all(key.split(".")) or not text:
             raise InputError(f"--set {setting}: write it as KEY=VALUE, such as --set model.beta=0.2.")
+        parsed.pop(key, None)
         try:
-            value = tomllib.loads(f"value = {text}")["value"]
+            parsed[key] = tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            value = text
-        parsed.append((path, value))
+            parsed[key] = text
     return parsed
 
 

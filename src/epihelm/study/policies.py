@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from epihelm.core.errors import InputError
+from epihelm.core.errors import InputError, newer_format
 from epihelm.core.policies import Policy, policy_from_table
 from epihelm.core.writing import write_durably
 from epihelm.data.decoding import read_bytes
@@ -23,6 +23,8 @@ def policy_files(policy: Policy) -> dict[str, bytes]:
 
 def save_policy(policy: Policy, path: str | Path) -> None:
     """Write a policy to a JSON file, replacing any that is there. Weights go beside it."""
+    if not isinstance(policy, Policy):
+        raise InputError(f"A {type(policy).__name__} is not a policy that can be saved. Give one such as best.policy.")
     policy_from_table(policy.to_table(), policy.weights())
     for suffix, content in reversed(policy_files(policy).items()):
         write_durably(Path(path) if suffix == ".json" else Path(path).with_suffix(suffix), content)
@@ -34,11 +36,11 @@ def load_policy(path: str | Path) -> Policy:
     content, weights = read_bytes(path), path.with_suffix(".safetensors")
     try:
         table = json.loads(content)
-        newer = table.pop("format", FORMAT) > FORMAT
+        newer = (given := table.pop("format", FORMAT)) > FORMAT
     except (ValueError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is not a saved policy. Name a .json file from a result folder's policies.") from None
     if newer:
-        raise InputError(f"{path} is in a newer format than this epihelm reads. Upgrade epihelm.")
+        raise newer_format(path, given, FORMAT)
     try:
         return policy_from_table(table, read_bytes(weights) if weights.exists() else None)
     except InputError as error:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from epihelm.core.errors import InputError
-from epihelm.core.result import plain
 from epihelm.core.words import listed
+from epihelm.report.result import plain
 
 Request: TypeAlias = Mapping[str, Any]
 """`command`, the resolved `study`, and the hashes of the `inputs`."""

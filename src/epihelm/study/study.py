@@ -10,16 +10,19 @@ from pydantic import field_validator
 
 from epihelm.analysis.design import RegressionSettings
 from epihelm.analysis.factors import SweepSettings
-from epihelm.core.errors import InputError, inside, suggest
+from epihelm.core.cluster import executor_for
+from epihelm.core.errors import InputError, inside, newer_format, suggest
 from epihelm.core.model import Model
 from epihelm.core.parameters import Parameters, parameter, trait
 from epihelm.core.policies import Constant, Policy, policy_from_table
 from epihelm.core.random import MAX_SEED
 from epihelm.core.runner import MAX_REPLICATES
 from epihelm.models import model_class
+from epihelm.report.result import Result
 from epihelm.search.settings import SearchSettings
 from epihelm.study.policies import load_policy, policy_path
 
+FORMAT = 1
 MAX_SCENARIOS = 200
 
 
@@ -41,6 +44,7 @@ class ScenarioTable(Parameters):
 class StudyTable(Parameters):
     """The top level of a study file."""
 
+    format: int = parameter(1, "The format that the file is written in.", ge=1, le=FORMAT)
     title: str = parameter("", "The heading of the report.", max_length=200)
     seed: int = parameter(1, "Fixes every random draw.", ge=0, le=MAX_SEED)
     replicates: int = parameter(100, "Runs of each scenario.", ge=1, le=MAX_REPLICATES)
@@ -54,7 +58,7 @@ class StudyTable(Parameters):
     sweep: SweepSettings = parameter(SweepSettings(), "What `epihelm sweep` varies.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
     """A study with every part checked."""
 
@@ -66,28 +70,56 @@ class Study:
     source: Path | None = None
     """The file that it was read from."""
 
-    @classmethod
-    def from_dict(cls, document: Mapping[str, Any], folder: Path | None = None) -> "Study":
-        """Check the contents of a study file. Files that it names are sought in `folder`, and refused without one."""
-        table = StudyTable(**document)
-        files = _Files(folder)
-        model = _build_model(table.model, table.objective, files)
-        scenarios: dict[str, tuple[Model, Policy]] = {}
-        for entry in table.scenarios or (ScenarioTable(name="baseline"),):
-            with inside(f"scenarios.{entry.name}"):
-                if entry.name in scenarios:
-                    raise InputError("two scenarios have this name. Rename one.")
-                scenarios[entry.name] = _build_scenario(model, entry, files)
-        return cls(table, model, scenarios, tuple(dict.fromkeys(files.found)))
+    def __repr__(self) -> str:
+        return f"<Study of {self.model.kind}: {', '.join(self.scenarios)}>"
+
+    def run(self, *, workers: int | None = None, scheduler: str | None = None) -> Result:
+        """What `epihelm run` does: simulate each scenario and compare them."""
+        return self._do("run", workers, scheduler)
+
+    def optimize(self, *, workers: int | None = None, scheduler: str | None = None) -> Result:
+        """What `epihelm optimize` does: find the best policy and compare it with the scenarios."""
+        return self._do("optimize", workers, scheduler)
+
+    def sweep(self, *, workers: int | None = None, scheduler: str | None = None) -> Result:
+        """What `epihelm sweep` does: vary what the `[sweep]` table names."""
+        return self._do("sweep", workers, scheduler)
+
+    def r0(self, *, workers: int | None = None, scheduler: str | None = None) -> Result:
+        """What `epihelm r0` does: measure R0 from single index cases."""
+        return self._do("r0", workers, scheduler)
+
+    def _do(self, command: str, workers: int | None, scheduler: str | None) -> Result:
+        from epihelm.study.jobs import JOBS
+
+        with executor_for(workers, scheduler) as executor:
+            result = JOBS[command](self, executor)
+        return Result({"title": self.table.title}) + result if self.table.title else result
 
     def to_dict(self) -> dict[str, Any]:
-        """The study with every default filled in. `from_dict` reads it back."""
+        """The study with every default filled in, as a study file would hold it."""
         document = self.table.model_dump(mode="json", exclude_none=True)
         values = self.model.model_dump(mode="json", exclude_none=True)
         weights = weight_names(type(self.model))
         document["model"] = {"kind": self.model.kind} | {x: values[x] for x in values if x not in weights}
         document["objective"] = {x: values[x] for x in values if x in weights}
         return document
+
+
+def study_from(document: Mapping[str, Any], folder: Path | None = None) -> Study:
+    """Check the contents of a study file. Files that it names are sought in `folder`, and refused without one."""
+    if isinstance(given := document.get("format"), int) and given > FORMAT:
+        raise newer_format("the study", given, FORMAT)
+    table = StudyTable(**document)
+    files = _Files(folder)
+    model = _build_model(table.model, table.objective, files)
+    scenarios: dict[str, tuple[Model, Policy]] = {}
+    for entry in table.scenarios or (ScenarioTable(name="baseline"),):
+        with inside(f"scenarios.{entry.name}"):
+            if entry.name in scenarios:
+                raise InputError("two scenarios have this name. Rename one.")
+            scenarios[entry.name] = _build_scenario(model, entry, files)
+    return Study(table, model, scenarios, tuple(dict.fromkeys(files.found)))
 
 
 class _Files:

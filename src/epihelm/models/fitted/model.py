@@ -123,10 +123,6 @@ class FittedCountry(Model):
         )
 
     @property
-    def first_day(self) -> date:
-        return self.start_date
-
-    @property
     def assumptions(self) -> tuple[str, ...]:
         return (
             f"Costs are in % of a year's GDP. A death counts as {self.death_weight:g} years of GDP per head, a day "

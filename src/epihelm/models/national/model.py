@@ -65,7 +65,7 @@ class National(Model):
     gdp_weight: float = weight(300, "Daily reward per unit of scaled GDP raised to gdp_power.")
     gdp_power: float = weight(5, "Power to which scaled GDP is raised.", ge=0.01, le=100)
     gdp_penalty: float = weight(80, "Daily cost when scaled GDP is 0.")
-    capacity_penalty: float = weight(2000, "Cost of a day over capacity.")
+    capacity_weight: float = weight(2000, "Cost of a day over capacity.")
     capacity_reward: float = weight(20, "Reward for a day within capacity.")
     change_weight: float = weight(20, "Cost per point of change in stringency.")
 
@@ -118,10 +118,6 @@ class National(Model):
         )
 
     @property
-    def first_day(self) -> date | None:
-        return self.start_date
-
-    @property
     def assumptions(self) -> tuple[str, ...]:
         return (
             f"The country is one well-mixed population. Transmission is β = {self.beta:.3g} a day times "
@@ -148,7 +144,7 @@ class National(Model):
             "spread": self.spread_weight * signals["r_effective"] ** 2 - self.spread_reward,
             # The scale ends at stringency 99.5, so scaled GDP can be just below 0.
             "gdp": self.gdp_penalty - self.gdp_weight * np.sign(gdp) * np.abs(gdp) ** self.gdp_power,
-            "capacity": np.where(over, self.capacity_penalty, -self.capacity_reward),
+            "capacity": np.where(over, self.capacity_weight, -self.capacity_reward),
             "change": self.change_weight * np.abs(signals["stringency_change"]),
         }
 

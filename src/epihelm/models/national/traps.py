@@ -25,7 +25,7 @@ def _short_vast_wave(model: "National", run: Signals) -> str | None:
         f"The epidemic runs far past capacity: {run['new_infections'].sum() / model.population:.0%} of the country "
         f"is infected, and the peak is {peak / capacity:.0f} times capacity. The paper's reward counts no deaths and "
         "charges the same for a day over capacity however far over it is, so a short, vast wave can score well. "
-        "That is a flaw of the reward, not advice. Raise objective.capacity_penalty (try 10000) to rule it out."
+        "That is a flaw of the reward, not advice. Raise objective.capacity_weight (try 10000) to rule it out."
     )
 
 

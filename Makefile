@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+KERNEL_TESTS := tests/models tests/core/test_random.py
 
 .PHONY: install demo test lint bench
 
@@ -11,6 +12,7 @@ demo: .venv/base.stamp
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadgroup
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds-checked $(BIN)/pytest --numprocesses auto --dist loadfile $(KERNEL_TESTS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -17,23 +17,26 @@ WEEKDAYS = np.array([1.1, 1.15, 1.1, 1.1, 1.05, 0.8, 0.7])
 def sample():
     rng = np.random.default_rng(1)
     susceptible, infectious, vaccinated, stringency, rows = POPULATION - 2000.0, 2000.0, 0.0, 25.0, []
+    active = known = round(REPORTED * infectious)
     for day in range(DAYS):
         if day % 14 == 0:
             wanted = np.interp(np.log10(infectious), [3.3, 5.2], [15, 85])
             stringency = round(stringency + 0.5 * (wanted - stringency) + rng.normal(0, 3), 1)
         beta = 0.17 * (1 + 0.15 * np.sin(day / 30)) * (1 + 0.5 / (1 + np.exp((290 - day) / 15)))
         doses = 0.003 * (POPULATION - vaccinated) * np.clip((day - 240) / 60, 0, 1)
-        infected = removed = 0.0
+        infected = 0.0
         for _ in range(SUBSTEPS):
             caught = (beta * (1 - 0.6 * stringency / 100) * susceptible * infectious / POPULATION + 1) / SUBSTEPS
             over = infectious / 10 / SUBSTEPS
             protected = 0.7 * doses * susceptible / (POPULATION - vaccinated) / SUBSTEPS
             susceptible += (POPULATION - susceptible - infectious) / 365 / SUBSTEPS - caught - protected
-            infectious, infected, removed = infectious + caught - over, infected + caught, removed + over
+            infectious, infected = infectious + caught - over, infected + caught
         vaccinated += doses
         cases = rng.poisson(REPORTED * infected * WEEKDAYS[day % 7] * rng.gamma(100, 0.01))
-        rows.append((cases, rng.poisson(FATALITY * removed), round(vaccinated), stringency))
-    cases, deaths, vaccinated, stringency = np.array(rows).T
+        closed = rng.binomial(active, 0.1)
+        active, died = active + cases - closed, rng.binomial(closed, FATALITY / REPORTED)
+        rows.append((cases + known * (day == 0), died, closed - died, round(vaccinated), stringency))
+    cases, deaths, recovered, vaccinated, stringency = np.array(rows).T
     dates = pd.date_range("2021-01-04", periods=DAYS)
     gdp = np.round(100 - 12 * (stringency / 100) ** 2 + rng.normal(0, 0.3, DAYS), 2)
     return pd.DataFrame(
@@ -43,6 +46,7 @@ def sample():
             "population": POPULATION,
             "total_cases": cases.cumsum().astype(int),
             "total_deaths": deaths.cumsum().astype(int),
+            "total_recovered": recovered.cumsum().astype(int),
             "people_fully_vaccinated": vaccinated.astype(int),
             "stringency_index": stringency,
             "gdp_normalized": np.where(dates.day == 1, gdp, np.nan),

@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -73,3 +74,16 @@ def browser(chromium):
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+
+
+@pytest.fixture
+def screen():
+    """The environment of a display of our own."""
+    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+        lacking("no Xvfb or no xdotool on PATH")
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1280x800x24"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        environment = os.environ | {"DISPLAY": f":{server.stdout.readline().strip()}", "SDL_VIDEODRIVER": "x11"}
+        environment.pop("PYGAME_HIDE_SUPPORT_PROMPT", None)
+        yield environment
+        server.terminate()

@@ -1,6 +1,5 @@
 import os
 import re
-import shutil
 import subprocess
 import sys
 import time
@@ -17,7 +16,6 @@ from epihelm.viewer.canvas import STATE_COLOURS
 from epihelm.viewer.frame import draw
 from epihelm.viewer.playback import MAX_DOTS, Playback
 from epihelm.viewer.recording import MAX_FRAMES, record
-from tests.conftest import lacking
 from tests.toy import Toy, ToyRun
 
 
@@ -140,19 +138,6 @@ def test_a_missing_extra_is_one_line(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "pygame", None)
     status, _, err = cli("watch", "spatial")
     assert status == 2 and err.count("\n") == 1 and 'pip install ".[viewer]"' in err
-
-
-@pytest.fixture
-def screen():
-    """The environment of a display of our own."""
-    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
-        lacking("no Xvfb or no xdotool on PATH")
-    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1280x800x24"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        environment = os.environ | {"DISPLAY": f":{server.stdout.readline().strip()}", "SDL_VIDEODRIVER": "x11"}
-        environment.pop("PYGAME_HIDE_SUPPORT_PROMPT", None)
-        yield environment
-        server.terminate()
 
 
 def test_keys_drive_the_real_window(screen):

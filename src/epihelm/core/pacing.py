@@ -57,7 +57,7 @@ class Paced(Policy):
     """Another policy, under a real decision maker's limits."""
 
     kind = "paced"
-    policy: Nested
+    policy: Nested = parameter(..., "The policy that is consulted.")
     decide_every: int = parameter(1, "Steps between decisions.", unit="steps", ge=1, le=MAX_STEPS)
     delay: int = parameter(0, "How late signals are seen.", unit="steps", ge=0, le=1000)
     limit_moves: bool = parameter(False, "Whether a lever that has moves gets only one at each decision.")

@@ -10,19 +10,32 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from epihelm.core.arrays import Array
+from epihelm.core.compiled import inline, unsigned
 
 LANES = 64
+_BITS_OF_BYTE = b"".join(bytes(k for k in range(8) if byte >> k & 1).ljust(8, b"\0") for byte in range(256))
 
 
-def _load(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
-    """64 consecutive values of a contiguous array, as one vector."""
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    """Where 64 consecutive values of a contiguous array begin."""
     view = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
         length = builder.extract_value(view.shape, 0)
         for index in (start, builder.add(start, start.type(LANES - 1))):
             cgutils.do_boundscheck(context, builder, index, length, 0)
+    return builder.gep(view.data, [start])
+
+
+def _load(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    """Those values, as one vector."""
+    address = _address(context, builder, array_type, array, start)
     vector = ir.VectorType(ir.IntType(array_type.dtype.bitwidth), LANES)
-    return builder.load(builder.bitcast(builder.gep(view.data, [start]), vector.as_pointer()), align=1, typ=vector)
+    return builder.load(builder.bitcast(address, vector.as_pointer()), align=1, typ=vector)
+
+
+def _repeated(builder: Any, scalar: Any, vector: Any) -> Any:
+    one = builder.insert_element(vector(None), builder.trunc(scalar, vector.element), ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _fits(array: Any) -> bool:
@@ -32,12 +45,8 @@ def _fits(array: Any) -> bool:
 def _lanes_equal(typing: Any, array: Any, start: Any, bits: Any, wanted: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = _load(context, builder, array, *arguments[:2])
-
-        def repeated(scalar: Any) -> Any:
-            one = builder.insert_element(values, builder.trunc(scalar, values.type.element), ir.IntType(32)(0))
-            return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
-
-        equal = builder.icmp_unsigned("==", builder.and_(values, repeated(arguments[2])), repeated(arguments[3]))
+        mask, target = (_repeated(builder, scalar, values.type) for scalar in arguments[2:])
+        equal = builder.icmp_unsigned("==", builder.and_(values, mask), target)
         return builder.bitcast(equal, ir.IntType(LANES))
 
     return (types.uint64(array, types.int64, types.int64, types.int64), generate) if _fits(array) else None
@@ -62,6 +71,24 @@ def _lowest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _list_bits(typing: Any, array: Any, end: Any, first: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        listed, end, first, bits = arguments
+        places, entries = (ir.VectorType(ir.IntType(width), 8) for width in (8, array.dtype.bitwidth))
+        table = context.insert_const_bytes(builder.module, _BITS_OF_BYTE, "bits_of_byte")
+        table = builder.bitcast(table, places.as_pointer())
+        address, base = _address(context, builder, array, listed, end), _repeated(builder, first, entries)
+        for shift in range(0, LANES, 8):
+            byte = builder.and_(builder.lshr(bits, bits.type(shift)), bits.type(255))
+            found = builder.zext(builder.load(builder.gep(table, [byte]), align=1, typ=places), entries)
+            builder.store(builder.add(base, found), builder.bitcast(address, entries.as_pointer()), align=1)
+            address = builder.gep(address, [builder.ctpop(byte)])
+            base = builder.add(base, entries([8] * 8))
+        return builder.add(end, builder.ctpop(bits))
+
+    return (types.int64(array, types.int64, types.int64, types.uint64), generate) if _fits(array) else None
+
+
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
@@ -79,5 +106,26 @@ lanes_equal = cast(Callable[[Array, int, int, int], np.uint64], intrinsic(_lanes
 """(array, start, bits, wanted): bit k is set where `array[start + k] & bits == wanted`."""
 lanes_min = cast(Callable[[Array, int], int], intrinsic(_lanes_min))
 """(array, start): the least of the 64 values from `start`."""
+list_bits = cast(Callable[[Array, int, int, np.uint64], int], intrinsic(_list_bits))
+"""(array, end, first, bits): append `first + k` for each bit k that is set, and give the new end.
+
+It has no branch to mispredict, unlike a loop over the bits, but may overwrite all 64 values from `end`.
+"""
 lowest_bit = cast(Callable[[np.uint64], int], intrinsic(_lowest_bit))
 """The position of the lowest bit that is set."""
+
+
+@inline
+def select(values: Array, marks: Array, count: int, wanted: int, chosen: Array) -> int:
+    """Copy those of the first `count` values whose byte in `marks` is as wanted, and give their number.
+
+    `marks` and `chosen` need 64 spare places. Marking in one loop and selecting after it is much faster
+    than appending as one goes, where each store's address waits for the test before it.
+    """
+    end = 0
+    for start in range(0, count, LANES):
+        in_use = ~unsigned(0) >> unsigned(max(start + LANES - count, 0))
+        end = list_bits(chosen, end, start, lanes_equal(marks, start, 255, wanted) & in_use)
+    for k in range(end):
+        chosen[k] = values[chosen[k]]
+    return end

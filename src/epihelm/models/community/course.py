@@ -56,7 +56,7 @@ def illness_tables(
 
 @inline
 def _length(illness: Illness, kind: int, draw: float) -> int:
-    steps: int = illness.guide[unsigned(kind), unsigned(draw * _GUIDE)] + 0
+    steps: int = illness.guide[unsigned(kind), unsigned(int(draw * _GUIDE))] + 0
     while draw >= illness.ended_by[unsigned(kind), unsigned(steps)]:
         steps += 1
     return steps
@@ -102,7 +102,7 @@ def _progress_block(
     cured = due & s.in_stage(status, block, s.STAGE, s.INFECTIOUS)
     waned = due & s.in_stage(status, block, s.STAGE, s.RECOVERED)
     while infected:
-        agent, infected = s.next_agent(block, infected)
+        agent, infected = s.take_first(block, infected)
         agents.history[row, unsigned(agent), 1] += 1
         if illness.spreads:
             length = _length(illness, LATENT, _luck(agents, row, agent, bits(key, s.LATENCY)))
@@ -113,11 +113,11 @@ def _progress_block(
         tally[row, s.EXPOSED if illness.spreads else s.RECOVERED] += 1
         tally[row, unsigned(s.NEW_BY_AGE + age[unsigned(agent)])] += 1
     while incubated:
-        agent, incubated = s.next_agent(block, incubated)
+        agent, incubated = s.take_first(block, incubated)
         tally[row, s.EXPOSED] -= 1
         _turn_infectious(agents, illness, row, agent, age[unsigned(agent)], now, key, tally)
     while cured:
-        agent, cured = s.next_agent(block, cured)
+        agent, cured = s.take_first(block, cured)
         tally[row, s.IN_WARD] -= status[unsigned(agent)] & s.WARD > 0
         tally[row, s.IN_ICU] -= status[unsigned(agent)] & s.ICU > 0
         tally[row, s.INFECTIOUS] -= 1
@@ -126,7 +126,7 @@ def _progress_block(
         length = _length(illness, IMMUNE, _luck(agents, row, agent, bits(key, s.IMMUNITY)))
         _enter(agents, row, agent, s.RECOVERED, now, now + length)
     while waned:
-        agent, waned = s.next_agent(block, waned)
+        agent, waned = s.take_first(block, waned)
         tally[row, s.RECOVERED] -= 1
         tally[row, s.SUSCEPTIBLE] += 1
         _enter(agents, row, agent, s.SUSCEPTIBLE, now, s.NOT_DUE)
@@ -154,12 +154,14 @@ def progress(
     parts: int,
 ) -> None:
     """Make the transitions that are due after this step, in one part of each running replicate's agents."""
-    blocks = agents.block_due.shape[1]
+    first, last = s.share(agents.block_due.shape[1] // s.GROUP, part, parts)
     for row in range(len(keys)):
         if running[row]:
             now = clock[row] + 1
-            for block in range(blocks * part // parts, blocks * (part + 1) // parts):
-                if agents.block_due[row, unsigned(block)] == now:
+            for group in range(first, last):
+                blocks = lanes_equal(agents.block_due[row], group * s.GROUP, s.NOT_DUE, now)
+                while blocks:
+                    block, blocks = s.take_first(group, blocks)
                     _prefetch_block(agents, age, row, block + 6)
                     _progress_block(agents, illness, age, row, block, now, keys[row], tally)
 
@@ -184,10 +186,10 @@ def redraw(agents: Agents, illness: Illness, keys: Keys, clock: Ints) -> None:
     """Draw each pending transition again, given how long its stage has lasted so far."""
     for row in range(len(keys)):
         state, now, due = stream(keys[row], clock[row], s.PENDING), clock[row], agents.due[row]
-        for block in range(agents.block_due.shape[1]):
+        for block in range(len(due) // s.BLOCK):
             pending = ~lanes_equal(due, block * s.BLOCK, s.NOT_DUE, s.NOT_DUE)
             while pending:
-                agent, pending = s.next_agent(block, pending)
+                agent, pending = s.take_first(block, pending)
                 status, since = agents.status[row, agent], agents.history[row, agent, 0]
                 kind = SEVERE if status & (s.WARD | s.ICU) else (0, LATENT, MILD, IMMUNE)[status & s.STAGE]
                 ruled_out = illness.ended_by[kind, now - since]

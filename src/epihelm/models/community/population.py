@@ -36,7 +36,7 @@ class Places(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Population:
-    """Agents, numbered home by home, with homes in order of size so that the kernel's loops are predictable."""
+    """Agents, numbered home by home, with homes in order of size so that many can be scanned at once."""
 
     age: Array
     """By agent: its ten-year bracket, from 0 to 8."""
@@ -67,6 +67,12 @@ class Population:
     @property
     def store(self) -> Array:
         return self.stores.of
+
+    @cached_property
+    def in_homes_up_to(self) -> Ints:
+        """By size of home, from 0: how many agents live in one no larger."""
+        homes = np.searchsorted(np.diff(self.homes.start), np.arange(MAX_HOME + 1, dtype=np.int32), side="right")
+        return self.homes.start[homes].astype(np.int64)
 
     @cached_property
     def largest_place(self) -> int:

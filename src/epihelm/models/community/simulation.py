@@ -23,6 +23,8 @@ BY_AGE = tuple(f"new_aged_{10 * bracket}" for bracket in range(BRACKETS))
 _TALLIED = (*STAGES, "ward", "icu", "new_infections", *BY_PLACE, *BY_AGE)
 # With fewer people than this ill, handing work to threads costs more than it saves.
 _WORTH_THREADS = 10_000
+# Each thread that counts who is present needs a table of its own, of half a byte an agent.
+_MOST_COUNTERS = 3
 
 
 class CommunitySimulation(Simulation):
@@ -37,8 +39,8 @@ class CommunitySimulation(Simulation):
         self.status = np.zeros((size, blocks * s.BLOCK), np.uint8)
         self.due = np.full(self.status.shape, s.NOT_DUE, np.uint16)
         self.history = np.zeros((*self.status.shape, 2), np.uint16)
-        self.block_due = np.full((size, blocks), s.NOT_DUE, np.uint16)
-        self.block_infectious = np.zeros((size, blocks), np.uint8)
+        self.block_due = np.full((size, -(-blocks // s.GROUP) * s.GROUP), s.NOT_DUE, np.uint16)
+        self.block_infectious = np.zeros(self.block_due.shape, np.uint8)
         self.tally = np.zeros((size, s.TALLIES), np.int64)
         # Who takes up a measure is drawn when it is first used, so that a run without it does no such work.
         self.used = np.zeros((size, 3), np.bool_)
@@ -55,16 +57,18 @@ class CommunitySimulation(Simulation):
         if self.model.importation:
             expected = float(self.model.importation)
             transmission.import_cases(agents, len(places), self.keys, self.clock, running, expected, self.tally)
-        infectious = self.tally[:, s.INFECTIOUS].copy()
+        infectious = self.tally[:, s.INFECTIOUS]
         parts = self.workers if self.workers > 1 and infectious.sum() > _WORTH_THREADS else 1
         # Each part counts into an array of its own, padded so that no two share a cache line.
         changes = np.zeros((parts, len(self) + 1, s.TALLIES), np.int64)
-        where = (places.homes, places.jobs, places.stores, places.largest_place, self.mixing)
-        when = (self.keys, self.clock, running)
-        who = (infectious, self.masks_on, self.kept_home)
+        active = running & (infectious > 0)
+        where = (places.in_homes_up_to, places.jobs, places.stores, self.mixing)
+        when = (self.keys, self.clock)
+        who = (active, self.masks_on, self.kept_home, self._census(active, min(parts, _MOST_COUNTERS)))
         in_parts(lambda part: transmission.spread(agents, *where, *when, *who, changes[part], part, parts), parts)
         in_parts(
-            lambda part: course.progress(agents, self.illness, places.age, *when, changes[part], part, parts), parts
+            lambda part: course.progress(agents, self.illness, places.age, *when, running, changes[part], part, parts),
+            parts,
         )
         self.tally += changes[:, :-1].sum(axis=0)
         self.tally[:, s.NEW] = self.tally[:, s.NEW_AT_HOME : s.NEW_BY_AGE].sum(axis=1)
@@ -79,6 +83,20 @@ class CommunitySimulation(Simulation):
 
     def snapshot(self, row: int, limit: int) -> Snapshot:
         return Snapshot(STAGES, self.status[row, scattered(self.model.population, limit)] & s.STAGE)
+
+    def _census(self, active: Bools, parts: int) -> transmission.Census:
+        """Count who is at every job or store, in the rows with too many cases to visit their places one by one."""
+        places, going_out = self.places, 1.0 - self.model.isolation_chance
+        rows = transmission.worth_a_census(self.tally, self.clock, active, going_out, len(places), places.largest_place)
+        starts = (places.jobs.start, places.stores.start)
+        width = max(map(len, starts)) if rows.any() else 0
+        changes = np.empty((parts, len(self), width), np.int64)
+        census = transmission.Census(rows, changes[0], np.empty((len(self), width), np.uint8))
+        if width:
+            who = (self.status, places.job, places.store, self.mixing.presence[transmission.OUT_BY_DAY])
+            in_parts(lambda part: transmission.count_present(*who, self.clock, rows, changes[part], part, parts), parts)
+            transmission.complete_census(census, changes[1:], *starts, self.mixing, self.masks_on, self.clock)
+        return census
 
     def _apply(self, levers: Mapping[str, Floats], running: Bools) -> None:
         model, level = self.model, levers["lockdown"]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.core.arrays import Array
-from epihelm.core.compiled import inline
-from epihelm.core.simd import lanes_equal, lowest_bit
+from epihelm.core.compiled import inline, kernel
+from epihelm.core.simd import LANES, lanes_equal, lowest_bit, select
 
 SUSCEPTIBLE, EXPOSED, INFECTIOUS, RECOVERED = range(4)
 STAGE = 0b11
@@ -21,8 +21,12 @@ JUST_INFECTED = EXPOSED | ISOLATING
 NOT_DUE = 2**16 - 1
 MAX_STEPS = 30_000
 """Steps are stored in 16 bits, and a transition may be due as long again after the last."""
-BLOCK = 64
+BLOCK = LANES
 """Agents are scanned in blocks of this many, and a block with nothing to do is skipped."""
+GROUP = LANES
+"""Blocks are themselves scanned in groups of this many."""
+LISTED = 1024
+"""Scans list about this many agents before any is handled, so that the loops that handle them are long."""
 
 # Columns of the tally, after the four stages.
 IN_WARD, IN_ICU, NEW, NEW_AT_HOME, NEW_AT_JOB, NEW_AT_STORE, NEW_OUTSIDE, NEW_BY_AGE = range(4, 12)
@@ -43,8 +47,29 @@ class Agents(NamedTuple):
     history: Array
     """The step at which its stage began, and how many infections it has had."""
     block_due: Array
-    """The earliest `due` in each block."""
+    """The earliest `due` in each block. Like the next, it is padded to whole groups."""
     block_infectious: Array
+
+
+class Lists(NamedTuple):
+    """A kernel's working space: agents found by a scan, a mark for each, and those selected by their marks."""
+
+    found: Array
+    marks: Array
+    chosen: Array
+
+
+@kernel
+def make_lists() -> Lists:
+    """With room for one more group's agents than are ever left waiting."""
+    room = LISTED + (GROUP + 1) * BLOCK
+    return Lists(np.empty(room, np.uint32), np.empty(room, np.uint8), np.empty(room, np.uint32))
+
+
+@inline
+def choose(lists: Lists, count: int, mark: int) -> int:
+    """Choose those of the first `count` agents found who have this mark, and give their number."""
+    return select(lists.found, lists.marks, count, mark, lists.chosen)
 
 
 @inline
@@ -54,6 +79,12 @@ def in_stage(status: Array, block: int, bits: int, wanted: int) -> np.uint64:
 
 
 @inline
-def next_agent(block: int, agents: np.uint64) -> tuple[int, np.uint64]:
-    """The first agent in a set, and the set without it."""
-    return block * BLOCK + lowest_bit(agents), agents & (agents - np.uint64(1))
+def take_first(number: int, members: np.uint64) -> tuple[int, np.uint64]:
+    """The first of a set of a block's agents, or of a group's blocks, and the set without it."""
+    return number * LANES + lowest_bit(members), members & (members - np.uint64(1))
+
+
+@inline
+def share(count: int, part: int, parts: int) -> tuple[int, int]:
+    """Where one thread's part of a range begins and ends."""
+    return count * part // parts, count * (part + 1) // parts

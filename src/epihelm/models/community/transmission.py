@@ -2,7 +2,11 @@
 
 Everyone is in one place in a step, and a new infection changes nobody else's chances until the next.
 So places are independent, and threads can share them out. Each agent's draw is keyed, so it does
-not matter in which order, or by which of the two routes in `spread`, its place is reached.
+not matter in which order, or by which route, its place is reached.
+
+Homes are scanned many at a time, as sets of bits. Jobs and stores are visited from their cases while
+those are few. When they are many, it is cheaper to go through the agents in order twice: once to count
+who is at each place, and once to draw.
 """
 
 from typing import NamedTuple
@@ -11,19 +15,22 @@ import numpy as np
 
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel, unsigned
-from epihelm.core.random import below, stream, successes, uniform
-from epihelm.core.simd import prefetch
+from epihelm.core.random import below, bits, stream, successes, uniform
+from epihelm.core.simd import lanes_equal, list_bits, lowest_bit, prefetch
 from epihelm.models.community import state as s
-from epihelm.models.community.population import Places
-from epihelm.models.community.state import Agents
+from epihelm.models.community.population import MAX_HOME, Places
+from epihelm.models.community.state import Agents, Lists
 
 AT_NIGHT, HOME_BY_DAY, OUT_BY_DAY = range(3)
 WEEK, FIRST_WEEKEND_STEP = 14, 10
 # One addition counts three things in fields of this many bits: present, contagious, and contagious mask wearers.
 _FIELD = 21
 _FIELD_MASK = 2**_FIELD - 1
-_QUEUE = 512
-_AHEAD = 64
+_FIRST_OF_EACH = np.array(
+    [sum(1 << size * home for home in range(s.BLOCK // max(size, 1))) * (size > 0) for size in range(MAX_HOME + 1)],
+    np.uint64,
+)
+"""By size: the first member of each of as many homes as fit in one scan."""
 
 
 class Mixing(NamedTuple):
@@ -31,8 +38,6 @@ class Mixing(NamedTuple):
 
     presence: Ints
     """By occasion: what the agent adds to a place's packed counts."""
-    at_risk: Array
-    """By occasion: whether it is there and susceptible."""
     susceptibility: Floats
     """Without and with masks: transmissibility times its own factors."""
     mask_factor: float
@@ -48,8 +53,17 @@ def mixing_tables(transmissibility: float, mask_factor: float, vaccine_factor: f
     presence = present * (1 + (stage == s.INFECTIOUS) * ((1 << _FIELD) + wearer * (1 << 2 * _FIELD)))
     own = transmissibility * np.where(status & s.VACCINATED, vaccine_factor, 1.0)
     susceptibility = np.array([own, own * np.where(wearer, mask_factor, 1.0)])
-    at_risk = (present & (stage == s.SUSCEPTIBLE)).astype(np.uint8)
-    return Mixing(presence.astype(np.int64), at_risk, susceptibility, float(mask_factor))
+    return Mixing(presence.astype(np.int64), susceptibility, float(mask_factor))
+
+
+class Census(NamedTuple):
+    """Who is at each job or store today, by row and place."""
+
+    taken: Bools
+    """By row: whether the rest is filled in."""
+    counts: Ints
+    ceiling: Array
+    """The greatest chance of infection there, in 256ths and rounded down. It settles most draws, from a small table."""
 
 
 class _Visit(NamedTuple):
@@ -57,16 +71,13 @@ class _Visit(NamedTuple):
 
     status: Array
     block_due: Array
+    block_infectious: Array
     presence: Ints
-    at_risk: Array
     susceptibility: Floats
     mask_saving: float
     draws: np.uint64
     next_step: int
-    queued: Array
-    """Susceptible agents who share a place with someone contagious."""
-    exposure: Floats
-    """For each of them, the contagious share of those present."""
+    lists: Lists
 
 
 @inline
@@ -77,130 +88,289 @@ def infect(status: Array, block_due: Array, agent: int, next_step: int) -> None:
 
 
 @inline
-def _member(places: Places, index: int) -> int:
-    agent: int = places.members[unsigned(index)] if len(places.members) else index
-    return agent
+def _exposure(counts: int, mask_saving: float) -> float:
+    """The contagious share of those present, from a place's packed counts."""
+    contagious, wearers = (counts >> _FIELD) & _FIELD_MASK, counts >> 2 * _FIELD
+    return (contagious - mask_saving * wearers) / max(counts & _FIELD_MASK, 1)
 
 
 @inline
-def _queue_place(visit: _Visit, places: Places, place: int, queued: int) -> int:
-    """Count who is at a place, and queue its susceptibles if anyone there is contagious."""
-    counts, end = 0, queued
-    for index in range(places.start[unsigned(place)], places.start[unsigned(place + 1)]):
-        agent = _member(places, index)
-        if len(places.members):
-            prefetch(visit.status, places.members[unsigned(min(index + _AHEAD, len(places.members) - 1))])
-        status = visit.status[unsigned(agent)]
-        counts += visit.presence[status]
-        visit.queued[unsigned(end), 0], visit.queued[unsigned(end), 1] = agent, queued
-        end += visit.at_risk[status]
-    contagious = (counts >> _FIELD) & _FIELD_MASK
-    visit.exposure[unsigned(queued)] = (contagious - visit.mask_saving * (counts >> 2 * _FIELD)) / (
-        counts & _FIELD_MASK
-    )
-    return end if contagious else queued
+def _mask_saving(mixing: Mixing, masks_on: bool) -> float:
+    return 1 - mixing.mask_factor if masks_on else 0.0
 
 
 @inline
-def _draw_queue(visit: _Visit, queued: int) -> int:
-    """Give each queued agent its chance, and count the infected."""
-    infected = 0
-    for k in range(queued):
-        agent, first = visit.queued[k, 0], visit.queued[k, 1]
-        chance = visit.exposure[unsigned(first)] * visit.susceptibility[visit.status[unsigned(agent)]]
-        visit.queued[unsigned(infected), 0] = agent
-        infected += uniform(visit.draws, agent) < chance
+def _catches(visit: _Visit, agent: int, exposure: float) -> bool:
+    caught: bool = uniform(visit.draws, agent) < exposure * visit.susceptibility[visit.status[unsigned(agent)]]
+    return caught
+
+
+@inline
+def _infect_marked(visit: _Visit, count: int) -> int:
+    infected = s.choose(visit.lists, count, 1)
     for k in range(infected):
-        infect(visit.status, visit.block_due, visit.queued[k, 0], visit.next_step)
+        infect(visit.status, visit.block_due, visit.lists.chosen[k], visit.next_step)
     return infected
 
 
 @inline
-def _visit_all(visit: _Visit, places: Places, part: int, parts: int) -> int:
-    infected = queued = 0
-    # Dealing places out in runs balances the parts, though homes come in order of size.
-    for first in range(part * 1024, len(places.start) - 1, parts * 1024):
-        for place in range(first, min(first + 1024, len(places.start) - 1)):
-            queued = _queue_place(visit, places, place, queued)
-            if queued >= _QUEUE:
-                infected, queued = infected + _draw_queue(visit, queued), 0
-    return infected + _draw_queue(visit, queued)
+def _exposed_at_home(status: Array, start: int, firsts: np.uint64, size: int, night: bool) -> np.uint64:
+    """Of the 64 agents from `start`, the susceptibles who are with a case in the homes that begin at `firsts`."""
+    # A branch on `night` would have LLVM merge the sets bit by bit.
+    everyone = unsigned(-np.int64(night))
+    at_home = everyone | ~lanes_equal(status, start, s.KEPT_HOME | s.ISOLATING, 0)
+    cases = at_home & lanes_equal(status, start, s.STAGE | s.WARD | s.ICU, s.INFECTIOUS)
+    with_case = cases
+    for member in range(1, MAX_HOME):
+        with_case |= cases >> unsigned(min(member, size - 1))
+    households = (with_case & firsts) * unsigned((1 << size) - 1)
+    return households & at_home & lanes_equal(status, start, s.STAGE, s.SUSCEPTIBLE)
 
 
 @inline
-def _first_contagious(visit: _Visit, places: Places, place: int) -> int:
-    index = places.start[unsigned(place)]
-    while visit.presence[visit.status[unsigned(_member(places, index))]] <= 1:
-        index += 1
-    return _member(places, index)
+def _draw_at_home(visit: _Visit, count: int, origin: int, size: int) -> int:
+    for k in range(count):
+        agent, counts = visit.lists.found[k], 0
+        first = agent - np.uint32(agent - origin) % np.uint32(size)
+        for member in range(MAX_HOME):
+            if member < size:
+                counts += visit.presence[visit.status[unsigned(first + member)]]
+        visit.lists.marks[k] = _catches(visit, agent, _exposure(counts, visit.mask_saving))
+    return _infect_marked(visit, count)
 
 
 @inline
-def _visit_from_cases(visit: _Visit, places: Places, block_infectious: Array, part: int, parts: int) -> int:
-    """Visit only the places with someone contagious, each from the first such member."""
-    infected = queued = 0
-    blocks = len(block_infectious)
-    for block in range(blocks * part // parts, blocks * (part + 1) // parts):
-        if not block_infectious[unsigned(block)]:
+def _clear_ahead(block_infectious: Array, agent: int) -> int:
+    """A number of agents, from this one on, who are known not to be infectious."""
+    block = agent // s.BLOCK
+    if block_infectious[unsigned(block)]:
+        return 0
+    start = min(block, len(block_infectious) - s.GROUP)
+    with_cases = ~lanes_equal(block_infectious, start, 255, 0) >> unsigned(block - start)
+    return (block + lowest_bit(with_cases)) * s.BLOCK - agent
+
+
+@inline
+def _visit_homes(visit: _Visit, origin: int, homes: int, size: int, night: bool) -> int:
+    """Visit homes of one size, whose members are numbered from `origin`."""
+    infected = count = 0
+    width, first, end = s.BLOCK // size * size, origin, origin + homes * size
+    while first < end:
+        clear = _clear_ahead(visit.block_infectious, first)
+        if clear >= s.BLOCK:
+            first += clear - clear % size
+        else:
+            # The last scan starts early rather than overrun the array, and leaves out homes past the end.
+            start = min(first, len(visit.status) - s.BLOCK)
+            firsts = _FIRST_OF_EACH[size] >> unsigned(max(first + width - end, 0)) << unsigned(first - start)
+            exposed = _exposed_at_home(visit.status, start, firsts, size, night)
+            count, first = list_bits(visit.lists.found, count, start, exposed), first + width
+        if count >= s.LISTED or first >= end:
+            infected, count = infected + _draw_at_home(visit, count, origin, size), 0
+    return infected
+
+
+@inline
+def _at_risk_outside(status: int) -> bool:
+    return status & (s.STAGE | s.KEPT_HOME) == s.SUSCEPTIBLE
+
+
+@inline
+def _visit_place(visit: _Visit, members: Array, case: int) -> int:
+    """Visit a job or store, unless it has an earlier contagious member than this one to be visited from."""
+    counts = infected = 0
+    for k in range(len(members)):
+        presence = visit.presence[visit.status[unsigned(members[k])]]
+        counts += presence
+        if (presence > 1) & (members[k] < case):
+            return 0
+    exposure = _exposure(counts, visit.mask_saving)
+    for k in range(len(members)):
+        if _catches(visit, members[k], exposure) & _at_risk_outside(visit.status[unsigned(members[k])]):
+            infect(visit.status, visit.block_due, members[k], visit.next_step)
+            infected += 1
+    return infected
+
+
+@inline
+def _visit_places_of(visit: _Visit, places: Places, cases: Array, count: int) -> int:
+    # Each look-up waits on the one before, so each is started for all cases before any is needed.
+    for k in range(count):
+        prefetch(places.start, places.of[cases[k]])
+    for k in range(count):
+        place = unsigned(places.of[cases[k]])
+        prefetch(places.members, places.start[place])
+        prefetch(places.members, places.start[1:][place] - 1)
+    infected = 0
+    for k in range(count):
+        place = unsigned(places.of[cases[k]])
+        infected += _visit_place(visit, places.members[places.start[place] : places.start[1:][place]], cases[k])
+    return infected
+
+
+@inline
+def _visit_from_cases(visit: _Visit, places: Places, part: int, parts: int) -> int:
+    """Visit only the jobs or stores with someone contagious."""
+    infected = count = 0
+    first, last = s.share(len(visit.block_infectious) // s.GROUP, part, parts)
+    for group in range(first, last):
+        blocks = ~lanes_equal(visit.block_infectious, group * s.GROUP, 255, 0)
+        while blocks:
+            block, blocks = s.take_first(group, blocks)
+            cases = s.in_stage(visit.status, block, s.COURSE | s.KEPT_HOME, s.INFECTIOUS)
+            count = list_bits(visit.lists.found, count, block * s.BLOCK, cases)
+        if count >= s.LISTED or group == last - 1:
+            infected, count = infected + _visit_places_of(visit, places, visit.lists.found, count), 0
+    return infected
+
+
+@inline
+def _draw_outside(visit: _Visit, place_of: Array, counts: Ints, ceiling: Array, count: int) -> int:
+    found, marks, chosen = visit.lists
+    for k in range(count):
+        marks[k] = bits(visit.draws, found[k]) >> unsigned(56) <= ceiling[unsigned(place_of[found[k]])]
+    unsettled = s.choose(visit.lists, count, 1)
+    for k in range(unsettled):
+        found[k] = agent = chosen[k]
+        marks[k] = _catches(visit, agent, _exposure(counts[unsigned(place_of[agent])], visit.mask_saving))
+    return _infect_marked(visit, unsettled)
+
+
+@inline
+def _visit_from_susceptibles(
+    visit: _Visit, place_of: Array, counts: Ints, ceiling: Array, part: int, parts: int
+) -> int:
+    """Give everyone at risk the chance that goes with their job or store."""
+    listed = visit.lists.found
+    infected = count = 0
+    first, last = s.share(len(visit.status) // s.BLOCK, part, parts)
+    for block in range(first, last):
+        at_risk = s.in_stage(visit.status, block, s.STAGE | s.KEPT_HOME, s.SUSCEPTIBLE)
+        count = list_bits(listed, count, block * s.BLOCK, at_risk)
+        if count >= s.LISTED or block == last - 1:
+            # The padding after the last agent looks susceptible.
+            while count and listed[count - 1] >= len(place_of):
+                count -= 1
+            infected, count = infected + _draw_outside(visit, place_of, counts, ceiling, count), 0
+    return infected
+
+
+@inline
+def _is_weekend(step: int) -> bool:
+    return step % WEEK >= FIRST_WEEKEND_STEP
+
+
+@kernel
+def worth_a_census(tally: Ints, clock: Ints, active: Bools, going_out: float, size: int, largest_place: int) -> Bools:
+    """Which rows are at a day step at which going through the agents costs less than visiting each case's place."""
+    rows = np.empty(len(active), np.bool_)
+    for row in range(len(rows)):
+        visits = tally[row, s.INFECTIOUS] * going_out * (2 * largest_place + 20)
+        scans = size // 8 + tally[row, s.SUSCEPTIBLE] + tally[row, s.INFECTIOUS]
+        rows[row] = active[row] and clock[row] % 2 == 0 and visits > scans
+    return rows
+
+
+@kernel
+def count_present(
+    status: Array,
+    job: Array,
+    store: Array,
+    presence: Ints,
+    clock: Ints,
+    rows: Bools,
+    changes: Ints,
+    part: int,
+    parts: int,
+) -> None:
+    """By row and place: how one part of the agents makes its packed counts differ from all present and well."""
+    listed = np.empty(s.LISTED + s.BLOCK, np.uint32)
+    first, last = s.share(status.shape[1] // s.BLOCK, part, parts)
+    for row in range(len(rows)):
+        if not rows[row]:
             continue
-        cases = s.in_stage(visit.status, block, s.STAGE, s.INFECTIOUS)
-        while cases:
-            agent, cases = s.next_agent(block, cases)
-            place = places.of[unsigned(agent)]
-            if visit.presence[visit.status[unsigned(agent)]] and _first_contagious(visit, places, place) == agent:
-                queued = _queue_place(visit, places, place, queued)
-                if queued >= _QUEUE:
-                    infected, queued = infected + _draw_queue(visit, queued), 0
-    return infected + _draw_queue(visit, queued)
+        own, place_of, change, count = status[row], store if _is_weekend(clock[row]) else job, changes[row], 0
+        for place in range(len(change)):
+            change[place] = 0
+        for block in range(first, last):
+            unusual = s.in_stage(own, block, s.STAGE, s.INFECTIOUS) | ~s.in_stage(own, block, s.KEPT_HOME, 0)
+            count = list_bits(listed, count, block * s.BLOCK, unusual)
+            if count >= s.LISTED or block == last - 1:
+                for k in range(count):
+                    change[unsigned(place_of[listed[k]])] += presence[own[listed[k]]] - 1
+                count = 0
+
+
+@kernel
+def complete_census(
+    census: Census, others: Ints, job_start: Array, store_start: Array, mixing: Mixing, masks_on: Bools, clock: Ints
+) -> None:
+    """Add the other parts' changes, and each place's size, to the first part's, and work out the ceilings."""
+    scale = 256 * mixing.susceptibility[0, s.SUSCEPTIBLE]
+    for row in range(len(clock)):
+        if not census.taken[row]:
+            continue
+        start = store_start if _is_weekend(clock[row]) else job_start
+        counts, ceiling, saving = census.counts[row], census.ceiling[row], _mask_saving(mixing, masks_on[row])
+        for part in range(len(others)):
+            for place in range(len(counts)):
+                counts[place] += others[part, row, place]
+        for place in range(len(start) - 1):
+            counts[place] += start[place + 1] - start[place]
+            ceiling[place] = int(min(_exposure(counts[place], saving) * scale, 255.0))
 
 
 @kernel
 def spread(
     agents: Agents,
-    homes: Places,
+    in_homes_up_to: Ints,
     jobs: Places,
     stores: Places,
-    largest_place: int,
     mixing: Mixing,
     keys: Keys,
     clock: Ints,
-    running: Bools,
-    infectious: Ints,
+    active: Bools,
     masks_on: Bools,
     kept_home: Ints,
+    census: Census,
     tally: Ints,
     part: int,
     parts: int,
 ) -> None:
-    """Make this step's infections, in one part of the places of each running replicate."""
-    queued, exposure = np.empty((_QUEUE + largest_place + 1, 2), np.int32), np.empty(_QUEUE + 1)
+    """Make this step's infections, in one part of each active replicate."""
+    lists = s.make_lists()
     for row in range(len(keys)):
-        if not running[row] or not infectious[row]:
+        if not active[row]:
             continue
-        night, weekend = clock[row] % 2 == 1, clock[row] % WEEK >= FIRST_WEEKEND_STEP
+        night = clock[row] % 2 == 1
         for occasion in (AT_NIGHT, HOME_BY_DAY, OUT_BY_DAY):
             # With no lockdown, only cases are at home by day, and there is nobody for them to infect.
             if night != (occasion == AT_NIGHT) or (occasion == HOME_BY_DAY and not kept_home[row]):
                 continue
-            places, column = homes, s.NEW_AT_HOME
-            if occasion == OUT_BY_DAY:
-                places, column = (stores, s.NEW_AT_STORE) if weekend else (jobs, s.NEW_AT_JOB)
             visit = _Visit(
                 agents.status[row],
                 agents.block_due[row],
+                agents.block_infectious[row],
                 mixing.presence[occasion],
-                mixing.at_risk[occasion],
                 mixing.susceptibility[1 if masks_on[row] else 0],
-                1 - mixing.mask_factor if masks_on[row] else 0.0,
+                _mask_saving(mixing, masks_on[row]),
                 stream(keys[row], clock[row], s.CATCH),
                 clock[row] + 1,
-                queued,
-                exposure,
+                lists,
             )
-            if infectious[row] * (2 * largest_place + 20) < len(homes.of):
-                tally[row, column] += _visit_from_cases(visit, places, agents.block_infectious[row], part, parts)
+            if occasion != OUT_BY_DAY:
+                for size in range(2, len(in_homes_up_to)):
+                    origin = in_homes_up_to[size - 1]
+                    first, last = s.share((in_homes_up_to[size] - origin) // size, part, parts)
+                    tally[row, s.NEW_AT_HOME] += _visit_homes(visit, origin + first * size, last - first, size, night)
+                continue
+            places, column = (stores, s.NEW_AT_STORE) if _is_weekend(clock[row]) else (jobs, s.NEW_AT_JOB)
+            if census.taken[row]:
+                tally[row, column] += _visit_from_susceptibles(
+                    visit, places.of, census.counts[row], census.ceiling[row], part, parts
+                )
             else:
-                tally[row, column] += _visit_all(visit, places, part, parts)
+                tally[row, column] += _visit_from_cases(visit, places, part, parts)
 
 
 @kernel

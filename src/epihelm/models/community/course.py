@@ -6,7 +6,7 @@ infection runs the same course in every scenario, whenever it starts.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -18,7 +18,9 @@ from epihelm.core.simd import lanes_equal, lanes_min, prefetch
 from epihelm.models.community import state as s
 from epihelm.models.community.state import Agents
 
-LATENT, MILD, SEVERE, IMMUNE = range(4)
+# Numba compiles a function again for each plain integer constant that it is called with, but not for these.
+LATENT, MILD, SEVERE, IMMUNE = cast(Sequence[int], np.arange(4))
+_START = cast(int, np.int64(0))
 _GUIDE = 2048
 
 
@@ -110,6 +112,7 @@ def _progress_block(
         else:
             _enter(agents, row, agent, s.RECOVERED, now, s.NOT_DUE)
         tally[row, s.SUSCEPTIBLE] -= 1
+        tally[row, s.NEW] += 1
         tally[row, s.EXPOSED if illness.spreads else s.RECOVERED] += 1
         tally[row, unsigned(s.NEW_BY_AGE + age[unsigned(agent)])] += 1
     while incubated:
@@ -176,7 +179,7 @@ def seed(agents: Agents, illness: Illness, age: Array, keys: Keys, cases: int, t
             agent = below(state, draw, len(age))
             draw += 1
             if agents.status[row, agent] == s.SUSCEPTIBLE:
-                _turn_infectious(agents, illness, row, agent, age[agent], 0, keys[row], tally)
+                _turn_infectious(agents, illness, row, agent, age[agent], _START, keys[row], tally)
                 block = agent // s.BLOCK
                 agents.block_due[row, block] = min(agents.block_due[row, block], agents.due[row, agent])
 

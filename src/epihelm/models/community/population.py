@@ -155,7 +155,7 @@ def _count_homes(people: int, weights: Floats, homes: int | None) -> Ints:
 def _homes(sizes: Array) -> Places:
     start = np.zeros(len(sizes) + 1, np.int32)
     np.cumsum(sizes, dtype=np.int32, out=start[1:])
-    return Places(_expand(start), start, np.empty(0, np.int32))
+    return Places(_expand(start), start, np.empty(0, np.uint32))
 
 
 def _group(place_of: Array, count: int) -> Places:
@@ -208,7 +208,7 @@ def _sort_by_place(place_of: Array, count: int) -> tuple[Array, Array]:
         start[place + 2] += 1
     for place in range(count):
         start[place + 2] += start[place + 1]
-    members = np.empty(len(place_of), np.int32)
+    members = np.empty(len(place_of), np.uint32)
     for agent in range(len(place_of)):
         members[start[place_of[agent] + 1]] = agent
         start[place_of[agent] + 1] += 1

@@ -59,19 +59,18 @@ class CommunitySimulation(Simulation):
             transmission.import_cases(agents, len(places), self.keys, self.clock, running, expected, self.tally)
         infectious = self.tally[:, s.INFECTIOUS]
         parts = self.workers if self.workers > 1 and infectious.sum() > _WORTH_THREADS else 1
-        # Each part counts into an array of its own, padded so that no two share a cache line.
-        changes = np.zeros((parts, len(self) + 1, s.TALLIES), np.int64)
+        # Each further part counts into an array of its own, padded so that no two share a cache line.
+        tallies = [self.tally, *(np.zeros((len(self) + 1, s.TALLIES), np.int64) for _ in range(1, parts))]
         active = running & (infectious > 0)
-        where = (places.in_homes_up_to, places.jobs, places.stores, self.mixing)
-        when = (self.keys, self.clock)
-        who = (active, self.masks_on, self.kept_home, self._census(active, min(parts, _MOST_COUNTERS)))
-        in_parts(lambda part: transmission.spread(agents, *where, *when, *who, changes[part], part, parts), parts)
-        in_parts(
-            lambda part: course.progress(agents, self.illness, places.age, *when, running, changes[part], part, parts),
-            parts,
-        )
-        self.tally += changes[:, :-1].sum(axis=0)
-        self.tally[:, s.NEW] = self.tally[:, s.NEW_AT_HOME : s.NEW_BY_AGE].sum(axis=1)
+        census = self._census(active, min(parts, _MOST_COUNTERS))
+        where = (places.in_homes_up_to, places.jobs, places.stores, census, self.mixing)
+        when = (self.keys, self.clock, active)
+        who = (self.masks_on, self.kept_home)
+        in_parts(lambda part: transmission.spread(agents, *where, *when, *who, tallies[part], part, parts), parts)
+        rest = (self.illness, places.age, self.keys, self.clock, running)
+        in_parts(lambda part: course.progress(agents, *rest, tallies[part], part, parts), parts)
+        for tally in tallies[1:]:
+            self.tally += tally[:-1]
 
     def observe(self) -> Signals:
         measures = {"masked": self.wearers * self.masks_on, "vaccinated": self.vaccinated, "kept_home": self.kept_home}
@@ -101,6 +100,8 @@ class CommunitySimulation(Simulation):
     def _apply(self, levers: Mapping[str, Floats], running: Bools) -> None:
         model, level = self.model, levers["lockdown"]
         self.masks_on = levers["mask"] > 0
+        if not any(map(np.count_nonzero, (*levers.values(), self.lockdown_level))):
+            return
         if len(rows := np.flatnonzero(running & self.masks_on & ~self.used[:, 0])):
             self.wearers[rows] = self._assign(rows, self.keys, s.MASK, s.WEARS_MASK, model.mask_uptake)
             self.used[rows, 0] = True

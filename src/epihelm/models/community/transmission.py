@@ -91,7 +91,8 @@ def infect(status: Array, block_due: Array, agent: int, next_step: int) -> None:
 def _exposure(counts: int, mask_saving: float) -> float:
     """The contagious share of those present, from a place's packed counts."""
     contagious, wearers = (counts >> _FIELD) & _FIELD_MASK, counts >> 2 * _FIELD
-    return (contagious - mask_saving * wearers) / max(counts & _FIELD_MASK, 1)
+    share: float = (contagious - mask_saving * wearers) / max(counts & _FIELD_MASK, 1)
+    return share
 
 
 @inline
@@ -171,23 +172,19 @@ def _visit_homes(visit: _Visit, origin: int, homes: int, size: int, night: bool)
 
 
 @inline
-def _at_risk_outside(status: int) -> bool:
-    return status & (s.STAGE | s.KEPT_HOME) == s.SUSCEPTIBLE
-
-
-@inline
 def _visit_place(visit: _Visit, members: Array, case: int) -> int:
     """Visit a job or store, unless it has an earlier contagious member than this one to be visited from."""
     counts = infected = 0
     for k in range(len(members)):
-        presence = visit.presence[visit.status[unsigned(members[k])]]
+        presence = visit.presence[visit.status[members[k]]]
         counts += presence
         if (presence > 1) & (members[k] < case):
             return 0
     exposure = _exposure(counts, visit.mask_saving)
     for k in range(len(members)):
-        if _catches(visit, members[k], exposure) & _at_risk_outside(visit.status[unsigned(members[k])]):
-            infect(visit.status, visit.block_due, members[k], visit.next_step)
+        agent = members[k]
+        if _catches(visit, agent, exposure) & (visit.status[agent] & (s.STAGE | s.KEPT_HOME) == s.SUSCEPTIBLE):
+            infect(visit.status, visit.block_due, agent, visit.next_step)
             infected += 1
     return infected
 
@@ -326,13 +323,13 @@ def spread(
     in_homes_up_to: Ints,
     jobs: Places,
     stores: Places,
+    census: Census,
     mixing: Mixing,
     keys: Keys,
     clock: Ints,
     active: Bools,
     masks_on: Bools,
     kept_home: Ints,
-    census: Census,
     tally: Ints,
     part: int,
     parts: int,

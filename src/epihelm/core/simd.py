@@ -13,28 +13,30 @@ from epihelm.core.arrays import Array
 from epihelm.core.compiled import inline, unsigned
 
 LANES = 64
+FEW = 8
 _BITS_OF_BYTE = b"".join(bytes(k for k in range(8) if byte >> k & 1).ljust(8, b"\0") for byte in range(256))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
-    """Where 64 consecutive values of a contiguous array begin."""
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any, lanes: int = LANES) -> Any:
+    """Where so many consecutive values of a contiguous array begin."""
     view = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
         length = builder.extract_value(view.shape, 0)
-        for index in (start, builder.add(start, start.type(LANES - 1))):
+        for index in (start, builder.add(start, start.type(lanes - 1))):
             cgutils.do_boundscheck(context, builder, index, length, 0)
     return builder.gep(view.data, [start])
 
 
-def _load(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+def _load(context: Any, builder: Any, array_type: Any, array: Any, start: Any, lanes: int = LANES) -> Any:
     """Those values, as one vector."""
-    address = _address(context, builder, array_type, array, start)
-    vector = ir.VectorType(ir.IntType(array_type.dtype.bitwidth), LANES)
+    address = _address(context, builder, array_type, array, start, lanes)
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
     return builder.load(builder.bitcast(address, vector.as_pointer()), align=1, typ=vector)
 
 
 def _repeated(builder: Any, scalar: Any, vector: Any) -> Any:
-    one = builder.insert_element(vector(None), builder.trunc(scalar, vector.element), ir.IntType(32)(0))
+    element = scalar if scalar.type == vector.element else builder.trunc(scalar, vector.element)
+    one = builder.insert_element(vector(None), element, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
@@ -42,14 +44,33 @@ def _fits(array: Any) -> bool:
     return bool(array.ndim == 1 and array.layout == "C" and array.dtype in types.unsigned_domain)
 
 
-def _lanes_equal(typing: Any, array: Any, start: Any, bits: Any, wanted: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = _load(context, builder, array, *arguments[:2])
-        mask, target = (_repeated(builder, scalar, values.type) for scalar in arguments[2:])
-        equal = builder.icmp_unsigned("==", builder.and_(values, mask), target)
-        return builder.bitcast(equal, ir.IntType(LANES))
+def _as_bits(builder: Any, truths: Any) -> Any:
+    return builder.zext(builder.bitcast(truths, ir.IntType(truths.type.count)), ir.IntType(LANES))
 
-    return (types.uint64(array, types.int64, types.int64, types.int64), generate) if _fits(array) else None
+
+def _equal_in(lanes: int) -> Any:
+    def equal(typing: Any, array: Any, start: Any, bits: Any, wanted: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = _load(context, builder, array, arguments[0], arguments[1], lanes)
+            mask, target = (_repeated(builder, scalar, values.type) for scalar in arguments[2:])
+            return _as_bits(builder, builder.icmp_unsigned("==", builder.and_(values, mask), target))
+
+        return (types.uint64(array, types.int64, types.int64, types.int64), generate) if _fits(array) else None
+
+    return equal
+
+
+def _few_within(typing: Any, xs: Any, ys: Any, start: Any, x: Any, y: Any, radius: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), FEW)
+        x, y, radius = (_repeated(builder, scalar, vector) for scalar in arguments[3:])
+        dx = builder.fsub(_load(context, builder, xs, arguments[0], arguments[2], FEW), x)
+        dy = builder.fsub(_load(context, builder, ys, arguments[1], arguments[2], FEW), y)
+        squared = builder.fadd(builder.fmul(dx, dx), builder.fmul(dy, dy))
+        return _as_bits(builder, builder.fcmp_ordered("<=", squared, builder.fmul(radius, radius)))
+
+    real = types.float64
+    return (types.uint64(xs, ys, types.int64, real, real, real), generate) if xs == ys == real[::1] else None
 
 
 def _lanes_min(typing: Any, array: Any, start: Any) -> Any:
@@ -102,8 +123,12 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 prefetch = cast(Callable[[Array, int], None], intrinsic(_prefetch))
 """(array, flat index): start loading a value that will be needed soon. Any index is safe."""
-lanes_equal = cast(Callable[[Array, int, int, int], np.uint64], intrinsic(_lanes_equal))
+lanes_equal = cast(Callable[[Array, int, int, int], np.uint64], intrinsic(_equal_in(LANES)))
 """(array, start, bits, wanted): bit k is set where `array[start + k] & bits == wanted`."""
+few_equal = cast(Callable[[Array, int, int, int], np.uint64], intrinsic(_equal_in(FEW)))
+"""The same, for 8 values."""
+few_within = cast(Callable[[Array, Array, int, float, float, float], np.uint64], intrinsic(_few_within))
+"""(xs, ys, start, x, y, radius): bit k, of 8, is set where point `start + k` is within the radius of (x, y)."""
 lanes_min = cast(Callable[[Array, int], int], intrinsic(_lanes_min))
 """(array, start): the least of the 64 values from `start`."""
 list_bits = cast(Callable[[Array, int, int, np.uint64], int], intrinsic(_list_bits))

@@ -7,6 +7,10 @@ import numpy as np
 
 from epihelm.core.arrays import Array, Floats
 from epihelm.core.compiled import inline, unsigned
+from epihelm.core.simd import FEW, few_within
+
+_CELL_SHAPE = 4
+"""A cell's height over its width. Several points of a row are tested at once, so a search should cross few rows."""
 
 
 class Grid(NamedTuple):
@@ -18,16 +22,24 @@ class Grid(NamedTuple):
     per_y: float
     slack: float
     """Added to a search radius, so that rounding never hides a cell."""
+    points: Floats
+    """For the caller to set before `fill`."""
     start: Array
     order: Array
+    x: Floats
+    """Like `y`, in the same order. All three have a few spare places, since a scan may read past the end."""
+    y: Floats
 
 
 def make_grid(points: int, width: float, height: float) -> Grid:
     """About one cell for each point, whatever the room's size and shape."""
-    columns = min(max(round(math.sqrt(points * width / height)), 1), points)
+    columns = min(max(round(math.sqrt(_CELL_SHAPE * points * width / height)), 1), points)
     rows = max(points // columns, 1)
-    start, order = np.empty(columns * rows + 2, np.uint32), np.empty(points, np.uint32)
-    return Grid(columns, rows, columns / width, rows / height, 1e-12 * (width + height), start, order)
+    start, order = np.empty(columns * rows + 2, np.uint32), np.empty(points + FEW, np.uint32)
+    # As one block, this is large enough that the allocator keeps its pages from step to step.
+    space = np.empty((4, points + FEW))
+    unsorted, slack = space[:2].reshape(-1, 2)[:points], 1e-12 * (width + height)
+    return Grid(columns, rows, columns / width, rows / height, slack, unsorted, start, order, space[2], space[3])
 
 
 @inline
@@ -41,9 +53,9 @@ def _cell(grid: Grid, x: float, y: float) -> np.uint64:
 
 
 @inline
-def fill(grid: Grid, points: Floats) -> None:
+def fill(grid: Grid) -> None:
     """A counting sort of the points by cell."""
-    tally, cursor = grid.start[2:], grid.start[1:]
+    points, tally, cursor = grid.points, grid.start[2:], grid.start[1:]
     for cell in range(len(grid.start)):
         grid.start[cell] = 0
     for point in range(len(points)):
@@ -54,8 +66,9 @@ def fill(grid: Grid, points: Floats) -> None:
         tally[cell] = total
     for point in range(len(points)):
         home = _cell(grid, points[point, 0], points[point, 1])
-        grid.order[cursor[home]] = point
-        cursor[home] += 1
+        entry = cursor[home]
+        grid.order[entry], grid.x[entry], grid.y[entry] = point, points[point, 0], points[point, 1]
+        cursor[home] = entry + 1
 
 
 @inline
@@ -70,3 +83,9 @@ def around(grid: Grid, x: float, y: float, radius: float) -> tuple[int, int, int
 def span(grid: Grid, row: int, left: int, right: int) -> tuple[int, int]:
     """Where in `order` the points of these cells of one row begin and end."""
     return grid.start[unsigned(row * grid.columns + left)], grid.start[unsigned(row * grid.columns + right + 1)]
+
+
+@inline
+def within(grid: Grid, first: int, last: int, x: float, y: float, radius: float) -> np.uint64:
+    """Which of the next few entries from `first`, one bit each, are before `last` and within the radius."""
+    return few_within(grid.x, grid.y, first, x, y, radius) & unsigned((1 << min(last - first, FEW)) - 1)

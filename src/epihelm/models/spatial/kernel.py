@@ -14,7 +14,8 @@ import numpy as np
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel, unsigned
 from epihelm.core.random import below, bits, stream, uniform
-from epihelm.models.spatial.grid import Grid, around, fill, span
+from epihelm.core.simd import FEW, few_equal, lowest_bit
+from epihelm.models.spatial.grid import Grid, around, fill, span, within
 
 SUSCEPTIBLE, VACCINATED, INFECTIOUS, RECOVERED, NEW = range(5)
 PLACE, PICK, VACCINE, TURN, CATCH, RECOVER = range(6)
@@ -96,17 +97,27 @@ def _near(points: Floats, a: int, b: int, radius: float) -> bool:
 
 
 @inline
-def _collides(grid: Grid, points: Floats, turn: Keys, slot: int, radius: float) -> bool:
+def _take_first(grid: Grid, first: int, entries: np.uint64) -> tuple[int, np.uint64]:
+    """The first point in a set of the grid's entries from `first`, and the set without it."""
+    return int(grid.order[unsigned(first + lowest_bit(entries))]), entries & (entries - unsigned(1))
+
+
+@inline
+def _collides(grid: Grid, turn: Keys, slot: int, radius: float) -> bool:
     """Whether anyone else is within the radius of the agent's new position when its turn comes."""
-    here = 2 * slot + 1
-    left, right, bottom, top = around(grid, points[here, 0], points[here, 1], radius)
+    x, y = grid.points[2 * slot + 1, 0], grid.points[2 * slot + 1, 1]
+    left, right, bottom, top = around(grid, x, y, radius)
     for row in range(bottom, top + 1):
         first, last = span(grid, row, left, right)
-        for k in range(first, last):
-            point = grid.order[k]
-            other, has_moved = point >> 1, point & 1 == 1
-            if _near(points, here, point, radius) & (other != slot) and has_moved == (turn[other] < turn[slot]):
-                return True
+        while True:
+            near = within(grid, first, last, x, y, radius) & ~few_equal(grid.order, first, ~1, 2 * slot)
+            while near:
+                point, near = _take_first(grid, first, near)
+                if (point & 1 == 1) == (turn[unsigned(point >> 1)] < turn[slot]):
+                    return True
+            first += FEW
+            if first >= last:
+                break
     return False
 
 
@@ -128,34 +139,34 @@ class _Contagion(NamedTuple):
     """The slots infected so far, in the order found."""
     infector: Array
     """By slot: the lowest-numbered agent whose chance came off, or -1."""
+    at_risk: Array
+    """By entry of the grid: 1 for the new position of someone who can be infected."""
 
 
 @inline
-def _expose(
-    crowd: Crowd, room: Room, grid: Grid, points: Floats, turn: Keys, now: _Contagion, row: int, point: int, found: int
-) -> int:
+def _expose(crowd: Crowd, room: Room, grid: Grid, turn: Keys, now: _Contagion, row: int, point: int, found: int) -> int:
     """Give a chance of infection to each agent who, at its own turn, finds a case at this point in range."""
     source, has_moved = point >> 1, point & 1 == 1
     state, agent = crowd.state[row], crowd.agent[row]
-    left, right, bottom, top = around(grid, points[point, 0], points[point, 1], now.radius)
+    x, y = grid.points[point, 0], grid.points[point, 1]
+    left, right, bottom, top = around(grid, x, y, now.radius)
     for line in range(bottom, top + 1):
         first, last = span(grid, line, left, right)
-        for k in range(first, last):
-            there = grid.order[k]
-            slot = there >> 1
-            in_order = has_moved == (turn[unsigned(source)] < turn[unsigned(slot)])
-            if (
-                (there & 1 == 1)
-                & (state[unsigned(slot)] <= VACCINATED)
-                & in_order
-                & _near(points, there, point, now.radius)
-            ):
+        while True:
+            near = within(grid, first, last, x, y, now.radius) & few_equal(now.at_risk, first, 1, 1)
+            while near:
+                there, near = _take_first(grid, first, near)
+                slot = unsigned(there >> 1)
+                in_order = (has_moved == (turn[unsigned(source)] < turn[slot])) & (there >> 1 != source)
                 chance = now.chance * (room.vaccine_factor if state[slot] == VACCINATED else 1.0)
-                if slot != source and uniform(bits(now.draws, agent[slot]), agent[source]) < chance:
+                if uniform(bits(now.draws, agent[slot]), agent[source]) < chance * in_order:
                     if now.infector[slot] < 0:
                         now.caught[found], now.infector[slot] = slot, agent[source]
                         found += 1
                     now.infector[slot] = min(now.infector[slot], agent[source])
+            first += FEW
+            if first >= last:
+                break
     return found
 
 
@@ -164,7 +175,6 @@ def _spread(
     crowd: Crowd,
     room: Room,
     grid: Grid,
-    points: Floats,
     turn: Keys,
     now: _Contagion,
     row: int,
@@ -172,21 +182,23 @@ def _spread(
     step: int,
 ) -> None:
     state, counts, recoveries = crowd.state[row], crowd.counts[row], stream(key, step, RECOVER)
+    for entry in range(len(grid.points)):
+        now.at_risk[entry] = grid.order[entry] & (state[unsigned(grid.order[entry] >> 1)] <= VACCINATED)
     found = 0
     for slot in range(len(state)):
         if state[slot] == INFECTIOUS:
-            found = _expose(crowd, room, grid, points, turn, now, row, 2 * slot, found)
+            found = _expose(crowd, room, grid, turn, now, row, 2 * slot, found)
             if room.recovery > 0 and uniform(recoveries, crowd.agent[row, slot]) < room.recovery:
                 state[slot] = RECOVERED
                 counts[INFECTIOUS], counts[RECOVERED] = counts[INFECTIOUS] - 1, counts[RECOVERED] + 1
                 if crowd.record.shape[1]:
                     crowd.record[row, crowd.agent[row, slot], 1] = step + 1
             else:
-                found = _expose(crowd, room, grid, points, turn, now, row, 2 * slot + 1, found)
+                found = _expose(crowd, room, grid, turn, now, row, 2 * slot + 1, found)
     # A new case can pass it on within the step, to those whose turn comes later.
     done = 0
     while done < found:
-        found = _expose(crowd, room, grid, points, turn, now, row, 2 * now.caught[done] + 1, found)
+        found = _expose(crowd, room, grid, turn, now, row, 2 * now.caught[done] + 1, found)
         done += 1
     for k in range(found):
         slot = now.caught[k]
@@ -200,14 +212,19 @@ def _spread(
 @kernel
 def _sort_slots(crowd: Crowd, grid: Grid, row: int) -> None:
     """Store neighbours side by side, so that a large crowd stays in the processor's cache."""
-    motion, state, agent = crowd.motion[row].copy(), crowd.state[row].copy(), crowd.agent[row].copy()
+    motion, state, agent = crowd.motion[row], crowd.state[row].copy(), crowd.agent[row].copy()
+    # The step is over, so its points can be written over.
+    spare = grid.points
+    for old in range(len(state)):
+        for axis in range(2):
+            spare[2 * old, axis], spare[2 * old + 1, axis] = motion[old, axis], motion[old, 2 + axis]
     slot = 0
-    for point in grid.order:
+    for point in grid.order[: len(spare)]:
         if point & 1:
             old = point >> 1
             crowd.state[row, slot], crowd.agent[row, slot] = state[old], agent[old]
-            for column in range(4):
-                crowd.motion[row, slot, column] = motion[old, column]
+            for axis in range(2):
+                motion[slot, axis], motion[slot, 2 + axis] = spare[2 * old, axis], spare[2 * old + 1, axis]
             slot += 1
 
 
@@ -217,8 +234,9 @@ def step(
 ) -> None:
     """Advance each running replicate. Point 2k is slot k's old position, and point 2k + 1 its new one."""
     size = crowd.state.shape[1]
-    points, turn = np.empty((2 * size, 2)), np.empty(size, np.uint64)
+    points, turn = grid.points, np.empty(size, np.uint64)
     caught, infector = np.empty(size, np.int32), np.full(size, -1, np.int32)
+    at_risk = np.zeros(len(grid.order), np.uint8)
     for row in range(len(keys)):
         if not running[row]:
             continue
@@ -230,13 +248,11 @@ def step(
             points[2 * slot + 1, 0], points[2 * slot + 1, 1] = motion[slot, 0], motion[slot, 1]
             # The generator is one-to-one, so no two agents have the same turn.
             turn[slot] = bits(turns, crowd.agent[row, slot])
-        fill(grid, points)
+        fill(grid)
         for slot in range(size):
-            if _collides(grid, points, turn, slot, room.collision_radius) or (
-                room.sticky and _trips(points, slot, room)
-            ):
+            if _collides(grid, turn, slot, room.collision_radius) or (room.sticky and _trips(points, slot, room)):
                 motion[slot, 2], motion[slot, 3] = -motion[slot, 2], -motion[slot, 3]
-        now = _Contagion(radius[row], chance[row], stream(keys[row], clock[row], CATCH), caught, infector)
-        _spread(crowd, room, grid, points, turn, now, row, keys[row], clock[row])
+        now = _Contagion(radius[row], chance[row], stream(keys[row], clock[row], CATCH), caught, infector, at_risk)
+        _spread(crowd, room, grid, turn, now, row, keys[row], clock[row])
         if clock[row] % _SORT_EVERY == 0:
             _sort_slots(crowd, grid, row)

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
-from epihelm.core.compiled import inline, kernel
+from epihelm.core.compiled import inline, kernel, unsigned
 from epihelm.core.random import below, bits, stream, successes, uniform
+from epihelm.core.simd import prefetch
 
 SUSCEPTIBLE, INFECTIOUS, RECOVERED, NEW = range(4)
 _PICK, _CASE, _IMPORT_COUNT, _IMPORT_WHO = range(4)
 _NOBODY = -1
-_HITS_AT_ONCE = 512
+_CASES_AT_ONCE = 256
+_USUAL_HITS = 4
+"""A case nearly always has at most this many hits. Handling that many regardless avoids branching on chance."""
 
 
 class People(NamedTuple):
@@ -29,6 +32,19 @@ class People(NamedTuple):
     """(agent, step when infected) for each infectious agent, oldest first."""
     record: Array
     """By agent: step when infected, step when recovered, infector. Empty without a line list."""
+
+
+class _Round(NamedTuple):
+    """Working space for some cases. Each rule is a short loop over them all, so that their draws overlap in time."""
+
+    state: Keys
+    """By case: where its draws for this step come from."""
+    hits: Ints
+    """By case: how many of its contacts it would infect."""
+    stays: Bools
+    source: Array
+    """By hit: the case."""
+    target: Array
 
 
 @inline
@@ -105,29 +121,74 @@ def _other(state: np.uint64, draw: int, agent: int, population: int) -> int:
 
 
 @inline
-def _meet(hit: Ints, start: int, agent: int, population: int, state: np.uint64, cumulative: Floats) -> int:
-    """List from `start` the distinct others whom a case would infect, and give the list's new end."""
-    luck = uniform(state, 0)
-    # Nearly always there are at most three, all different. Drawing three regardless avoids branching on chance.
-    a, b, c = (
-        _other(state, 2, agent, population),
-        _other(state, 3, agent, population),
-        _other(state, 4, agent, population),
-    )
-    if luck < cumulative[3] and a != b and a != c and b != c:
-        hit[start, 0], hit[start + 1, 0], hit[start + 2, 0] = a, b, c
-        hit[start, 1] = hit[start + 1, 1] = hit[start + 2, 1] = agent
-        count: int = (luck >= cumulative[0]) + (luck >= cumulative[1]) + (luck >= cumulative[2])
-        return start + count
-    end, draw = start, 2
-    while luck >= cumulative[end - start]:
-        other, fresh = _other(state, draw, agent, population), True
-        for earlier in range(start, end):
-            fresh &= hit[earlier, 0] != other
-        hit[end, 0], hit[end, 1] = other, agent
-        end += fresh
-        draw += 1
+def _draw_fates(work: _Round, cases: Array, key: np.uint64, now: int, cumulative: Floats, recovery: float) -> None:
+    """Draw how many people each case hits, and whether it stays infectious."""
+    cohort, draws = -1, key
+    for case in range(len(cases)):
+        if cases[case, 1] != cohort:
+            cohort, draws = cases[case, 1], stream(key, now - cases[case, 1], _CASE)
+        work.state[case] = bits(draws, cases[case, 0])
+    for case in range(len(cases)):
+        luck, hits = uniform(work.state[case], 0), 0
+        for k in range(_USUAL_HITS):
+            hits += luck >= cumulative[k]
+        while luck >= cumulative[unsigned(hits)]:
+            hits += 1
+        work.hits[case] = hits
+    for case in range(len(cases)):
+        work.stays[case] = uniform(work.state[case], 1) >= recovery
+
+
+@inline
+def _list_hits(work: _Round, cases: int) -> int:
+    end = 0
+    for case in range(cases):
+        for k in range(_USUAL_HITS):
+            work.source[unsigned(end + k)] = case
+        for k in range(_USUAL_HITS, work.hits[case]):
+            work.source[unsigned(end + k)] = case
+        end += work.hits[case]
     return end
+
+
+@inline
+def _first_with(targets: Array, start: int, agent: int) -> int:
+    while targets[unsigned(start)] != agent:
+        start += 1
+    return start
+
+
+@inline
+def _pick_targets(work: _Round, cases: Array, hits: int, reached: Bools) -> None:
+    """Give each hit someone else at random, a different person for each hit of one case."""
+    last = a = b = c = -1
+    earlier = repeats = 0
+    for hit in range(hits):
+        case = work.source[hit]
+        same, last = case == last, case
+        earlier, repeats = (earlier + 1) * same, repeats * same
+        work.target[hit] = other = _other(work.state[case], 2 + earlier + repeats, cases[case, 0], len(reached))
+        if earlier >= _USUAL_HITS or other in (a, b, c):
+            while _first_with(work.target, hit - earlier, other) < hit:
+                repeats += 1
+                other = _other(work.state[case], 2 + earlier + repeats, cases[case, 0], len(reached))
+                work.target[hit] = other
+        a, b, c = other, a, b
+        prefetch(reached, other)
+
+
+@inline
+def _keep_infectious(people: People, row: int, work: _Round, cases: Array, kept: int, step: int) -> int:
+    """Move those who stay infectious up behind the `kept` before them, and give the new number kept."""
+    if people.record.shape[1]:
+        for case in range(len(cases)):
+            if not work.stays[case]:
+                people.record[row, cases[case, 0], 1] = step
+    own = people.cases[row]
+    for case in range(len(cases)):
+        own[unsigned(kept), 0], own[unsigned(kept), 1] = cases[case, 0], cases[case, 1]
+        kept += work.stays[case]
+    return kept
 
 
 @kernel
@@ -143,9 +204,11 @@ def step(
     spreads: bool,
 ) -> None:
     """Advance each running replicate. `chance` is per contact and `recovery` per step."""
-    counts, reached, cases, record = people
-    cumulative = np.empty(math.ceil(contacts.max()) + 4)
-    hit = np.empty((_HITS_AT_ONCE + len(cumulative), 2), np.int64)
+    counts, reached, cases, _ = people
+    cumulative = np.empty(math.ceil(contacts.max()) + _USUAL_HITS)
+    hit = np.empty((2, _CASES_AT_ONCE * len(cumulative)), np.uint32)
+    fates = np.empty(_CASES_AT_ONCE, np.uint64), np.empty(_CASES_AT_ONCE, np.int64), np.empty(_CASES_AT_ONCE, np.bool_)
+    work = _Round(fates[0], fates[1], fates[2], hit[0], hit[1])
     tabulated = (-1.0, -1.0)
     for row in range(len(keys)):
         if not running[row]:
@@ -157,24 +220,15 @@ def step(
         counts[row, NEW] = 0
         if importation > 0:
             _import(people, row, keys[row], now, importation, spreads)
-        cohort, draws, hits = -1, keys[row], 0
-        for case in range(before):
-            agent, since = cases[row, case, 0], cases[row, case, 1]
-            if since != cohort:
-                cohort, draws = since, stream(keys[row], now - since, _CASE)
-            state = bits(draws, agent)
-            if counts[row, SUSCEPTIBLE]:
-                hits = _meet(hit, hits, agent, reached.shape[1], state, cumulative)
-            if hits >= _HITS_AT_ONCE or case == before - 1:
-                for k in range(hits):
-                    if not reached[row, hit[k, 0]]:
-                        _infect(people, row, hit[k, 0], now + 1, hit[k, 1], spreads)
-                hits = 0
-            stays = uniform(state, 1) >= recovery
-            cases[row, kept, 0], cases[row, kept, 1] = agent, since
-            kept += stays
-            if record.shape[1] and not stays:
-                record[row, agent, 1] = now + 1
+        for first in range(0, before, _CASES_AT_ONCE):
+            some = cases[row, first : min(first + _CASES_AT_ONCE, before)]
+            _draw_fates(work, some, keys[row], now, cumulative, recovery)
+            hits = _list_hits(work, len(some)) if counts[row, SUSCEPTIBLE] else 0
+            _pick_targets(work, some, hits, reached[row])
+            for k in range(hits):
+                if not reached[row, work.target[k]]:
+                    _infect(people, row, work.target[k], now + 1, some[work.source[k], 0], spreads)
+            kept = _keep_infectious(people, row, work, some, kept, now + 1)
         gone = before - kept
         for case in range(before, counts[row, INFECTIOUS]):
             cases[row, case - gone, 0], cases[row, case - gone, 1] = cases[row, case, 0], cases[row, case, 1]

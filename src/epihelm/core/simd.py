@@ -141,8 +141,8 @@ lowest_bit = cast(Callable[[np.uint64], int], intrinsic(_lowest_bit))
 
 
 @inline
-def select(values: Array, marks: Array, count: int, wanted: int, chosen: Array) -> int:
-    """Copy those of the first `count` values whose byte in `marks` is as wanted, and give their number.
+def select(values: Array, marks: Array, count: int, chosen: Array) -> int:
+    """Copy those of the first `count` values whose byte in `marks` is 1, and give their number.
 
     `marks` and `chosen` need 64 spare places. Marking in one loop and selecting after it is much faster
     than appending as one goes, where each store's address waits for the test before it.
@@ -150,7 +150,7 @@ def select(values: Array, marks: Array, count: int, wanted: int, chosen: Array) 
     end = 0
     for start in range(0, count, LANES):
         in_use = ~unsigned(0) >> unsigned(max(start + LANES - count, 0))
-        end = list_bits(chosen, end, start, lanes_equal(marks, start, 255, wanted) & in_use)
+        end = list_bits(chosen, end, start, lanes_equal(marks, start, 255, 1) & in_use)
     for k in range(end):
         chosen[k] = values[chosen[k]]
     return end

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epihelm.core.arrays import Array
-from epihelm.core.compiled import inline, kernel
-from epihelm.core.simd import LANES, lanes_equal, lowest_bit, select
+from epihelm.core.compiled import inline
+from epihelm.core.simd import LANES, lanes_equal, lowest_bit
 
 SUSCEPTIBLE, EXPOSED, INFECTIOUS, RECOVERED = range(4)
 STAGE = 0b11
@@ -25,8 +25,6 @@ BLOCK = LANES
 """Agents are scanned in blocks of this many, and a block with nothing to do is skipped."""
 GROUP = LANES
 """Blocks are themselves scanned in groups of this many."""
-LISTED = 1024
-"""Scans list about this many agents before any is handled, so that the loops that handle them are long."""
 
 # Columns of the tally, after the four stages.
 IN_WARD, IN_ICU, NEW, NEW_AT_HOME, NEW_AT_JOB, NEW_AT_STORE, NEW_OUTSIDE, NEW_BY_AGE = range(4, 12)
@@ -49,27 +47,6 @@ class Agents(NamedTuple):
     block_due: Array
     """The earliest `due` in each block. Like the next, it is padded to whole groups."""
     block_infectious: Array
-
-
-class Lists(NamedTuple):
-    """A kernel's working space: agents found by a scan, a mark for each, and those selected by their marks."""
-
-    found: Array
-    marks: Array
-    chosen: Array
-
-
-@kernel
-def make_lists() -> Lists:
-    """With room for one more group's agents than are ever left waiting."""
-    room = LISTED + (GROUP + 1) * BLOCK
-    return Lists(np.empty(room, np.uint32), np.empty(room, np.uint8), np.empty(room, np.uint32))
-
-
-@inline
-def choose(lists: Lists, count: int, mark: int) -> int:
-    """Choose those of the first `count` agents found who have this mark, and give their number."""
-    return select(lists.found, lists.marks, count, mark, lists.chosen)
 
 
 @inline

@@ -16,19 +16,21 @@ import numpy as np
 from epihelm.core.arrays import Array, Bools, Floats, Ints, Keys
 from epihelm.core.compiled import inline, kernel, unsigned
 from epihelm.core.random import below, bits, stream, successes, uniform
-from epihelm.core.simd import lanes_equal, list_bits, lowest_bit, prefetch
+from epihelm.core.simd import lanes_equal, list_bits, lowest_bit, prefetch, select
 from epihelm.models.community import state as s
 from epihelm.models.community.population import MAX_HOME, Places
-from epihelm.models.community.state import Agents, Lists
+from epihelm.models.community.state import Agents
 
 AT_NIGHT, HOME_BY_DAY, OUT_BY_DAY = range(3)
 WEEK, FIRST_WEEKEND_STEP = 14, 10
 # One addition counts three things in fields of this many bits: present, contagious, and contagious mask wearers.
 _FIELD = 21
 _FIELD_MASK = 2**_FIELD - 1
+_LISTED = 1024
+"""Scans list about this many agents before any is handled, so that the loops that handle them are long."""
+_ROOM = _LISTED + (s.GROUP + 1) * s.BLOCK
 _FIRST_OF_EACH = np.array(
-    [sum(1 << size * home for home in range(s.BLOCK // max(size, 1))) * (size > 0) for size in range(MAX_HOME + 1)],
-    np.uint64,
+    [0, *(sum(1 << size * home for home in range(s.BLOCK // size)) for size in range(1, MAX_HOME + 1))], np.uint64
 )
 """By size: the first member of each of as many homes as fit in one scan."""
 
@@ -77,7 +79,10 @@ class _Visit(NamedTuple):
     mask_saving: float
     draws: np.uint64
     next_step: int
-    lists: Lists
+    found: Array
+    """Working space, like the next two: agents found by a scan, a mark for each, and those who were marked."""
+    marks: Array
+    chosen: Array
 
 
 @inline
@@ -108,9 +113,9 @@ def _catches(visit: _Visit, agent: int, exposure: float) -> bool:
 
 @inline
 def _infect_marked(visit: _Visit, count: int) -> int:
-    infected = s.choose(visit.lists, count, 1)
+    infected = select(visit.found, visit.marks, count, visit.chosen)
     for k in range(infected):
-        infect(visit.status, visit.block_due, visit.lists.chosen[k], visit.next_step)
+        infect(visit.status, visit.block_due, visit.chosen[k], visit.next_step)
     return infected
 
 
@@ -131,12 +136,13 @@ def _exposed_at_home(status: Array, start: int, firsts: np.uint64, size: int, ni
 @inline
 def _draw_at_home(visit: _Visit, count: int, origin: int, size: int) -> int:
     for k in range(count):
-        agent, counts = visit.lists.found[k], 0
+        agent, counts = visit.found[k], 0
         first = agent - np.uint32(agent - origin) % np.uint32(size)
+        # A loop of fixed length is unrolled.
         for member in range(MAX_HOME):
             if member < size:
                 counts += visit.presence[visit.status[unsigned(first + member)]]
-        visit.lists.marks[k] = _catches(visit, agent, _exposure(counts, visit.mask_saving))
+        visit.marks[k] = _catches(visit, agent, _exposure(counts, visit.mask_saving))
     return _infect_marked(visit, count)
 
 
@@ -165,8 +171,8 @@ def _visit_homes(visit: _Visit, origin: int, homes: int, size: int, night: bool)
             start = min(first, len(visit.status) - s.BLOCK)
             firsts = _FIRST_OF_EACH[size] >> unsigned(max(first + width - end, 0)) << unsigned(first - start)
             exposed = _exposed_at_home(visit.status, start, firsts, size, night)
-            count, first = list_bits(visit.lists.found, count, start, exposed), first + width
-        if count >= s.LISTED or first >= end:
+            count, first = list_bits(visit.found, count, start, exposed), first + width
+        if count >= _LISTED or first >= end:
             infected, count = infected + _draw_at_home(visit, count, origin, size), 0
     return infected
 
@@ -215,18 +221,19 @@ def _visit_from_cases(visit: _Visit, places: Places, part: int, parts: int) -> i
         while blocks:
             block, blocks = s.take_first(group, blocks)
             cases = s.in_stage(visit.status, block, s.COURSE | s.KEPT_HOME, s.INFECTIOUS)
-            count = list_bits(visit.lists.found, count, block * s.BLOCK, cases)
-        if count >= s.LISTED or group == last - 1:
-            infected, count = infected + _visit_places_of(visit, places, visit.lists.found, count), 0
+            count = list_bits(visit.found, count, block * s.BLOCK, cases)
+        if count >= _LISTED or group == last - 1:
+            infected, count = infected + _visit_places_of(visit, places, visit.found, count), 0
     return infected
 
 
 @inline
 def _draw_outside(visit: _Visit, place_of: Array, counts: Ints, ceiling: Array, count: int) -> int:
-    found, marks, chosen = visit.lists
+    found, marks, chosen = visit.found, visit.marks, visit.chosen
+    # A draw whose first byte is above the ceiling cannot come off, and most are.
     for k in range(count):
         marks[k] = bits(visit.draws, found[k]) >> unsigned(56) <= ceiling[unsigned(place_of[found[k]])]
-    unsettled = s.choose(visit.lists, count, 1)
+    unsettled = select(found, marks, count, chosen)
     for k in range(unsettled):
         found[k] = agent = chosen[k]
         marks[k] = _catches(visit, agent, _exposure(counts[unsigned(place_of[agent])], visit.mask_saving))
@@ -238,13 +245,13 @@ def _visit_from_susceptibles(
     visit: _Visit, place_of: Array, counts: Ints, ceiling: Array, part: int, parts: int
 ) -> int:
     """Give everyone at risk the chance that goes with their job or store."""
-    listed = visit.lists.found
+    listed = visit.found
     infected = count = 0
     first, last = s.share(len(visit.status) // s.BLOCK, part, parts)
     for block in range(first, last):
         at_risk = s.in_stage(visit.status, block, s.STAGE | s.KEPT_HOME, s.SUSCEPTIBLE)
         count = list_bits(listed, count, block * s.BLOCK, at_risk)
-        if count >= s.LISTED or block == last - 1:
+        if count >= _LISTED or block == last - 1:
             # The padding after the last agent looks susceptible.
             while count and listed[count - 1] >= len(place_of):
                 count -= 1
@@ -281,7 +288,7 @@ def count_present(
     parts: int,
 ) -> None:
     """By row and place: how one part of the agents makes its packed counts differ from all present and well."""
-    listed = np.empty(s.LISTED + s.BLOCK, np.uint32)
+    listed = np.empty(_ROOM, np.uint32)
     first, last = s.share(status.shape[1] // s.BLOCK, part, parts)
     for row in range(len(rows)):
         if not rows[row]:
@@ -292,7 +299,7 @@ def count_present(
         for block in range(first, last):
             unusual = s.in_stage(own, block, s.STAGE, s.INFECTIOUS) | ~s.in_stage(own, block, s.KEPT_HOME, 0)
             count = list_bits(listed, count, block * s.BLOCK, unusual)
-            if count >= s.LISTED or block == last - 1:
+            if count >= _LISTED or block == last - 1:
                 for k in range(count):
                     change[unsigned(place_of[listed[k]])] += presence[own[listed[k]]] - 1
                 count = 0
@@ -335,7 +342,7 @@ def spread(
     parts: int,
 ) -> None:
     """Make this step's infections, in one part of each active replicate."""
-    lists = s.make_lists()
+    found, marks, chosen = np.empty(_ROOM, np.uint32), np.empty(_ROOM, np.uint8), np.empty(_ROOM, np.uint32)
     for row in range(len(keys)):
         if not active[row]:
             continue
@@ -353,7 +360,9 @@ def spread(
                 _mask_saving(mixing, masks_on[row]),
                 stream(keys[row], clock[row], s.CATCH),
                 clock[row] + 1,
-                lists,
+                found,
+                marks,
+                chosen,
             )
             if occasion != OUT_BY_DAY:
                 for size in range(2, len(in_homes_up_to)):

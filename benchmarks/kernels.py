@@ -161,7 +161,7 @@ def _sir(price: Prices) -> Iterator[Row]:
     model = eh.SIR(population=PEOPLE, steps=DAYS, initial_infected=100)
     run = profile(model, {"step": [(sir, "step")]})
     cases, anyone_left = run.series["infectious"][:-1], run.series["susceptible"][:-1] > 0
-    contacts, chance = model.mixing(np.zeros(1))
+    contacts, chance = model._mixing(np.zeros(1))
     hits = cases[anyone_left].sum() * contacts[0] * chance[0]
     floor = cases.sum() * (3 * price.draw + 8 * price.byte) + hits * (price.draw + price.near)
     needs = f"3 draws and 8 bytes; a draw and an access for each of {hits / cases.sum():.1f} hits"
@@ -177,7 +177,7 @@ def _seir(price: Prices) -> Iterator[Row]:
 
 def _count_exposures(model: eh.Community) -> tuple[int, int]:
     """Replay a run, and count the susceptibles who are with someone contagious: by day, and at night."""
-    simulation, places, counts = model.start(replicate_keys(SEED, np.arange(1))), model.places, [0, 0]
+    simulation, places, counts = model.start(replicate_keys(SEED, np.arange(1))), model._places, [0, 0]
     for step in range(model.steps):
         status, night = simulation.status[0, : len(places)], step % 2
         weekend = step % transmission.WEEK >= transmission.FIRST_WEEKEND_STEP

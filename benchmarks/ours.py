@@ -36,7 +36,7 @@ def community(population, days, model=None, cases=0.001, **running):
     town = eh.Community(
         population=population, steps=2 * days, initial_infected=round(cases * population), **model or {}
     )
-    _ = town.places
+    _ = town._places
     return runner(town, **running)
 
 

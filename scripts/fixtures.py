@@ -16,7 +16,7 @@ from epihelm.study.folder import FORMAT
 
 RELEASE = Path(__file__).parents[1] / "tests" / "release"
 _FEW = "--set replicates=3 --set model.steps=8"
-_SHORT = "synthetic --end 2021-06-30"
+_SHORT = "synthetic --end 2021-07-31"
 _RULES = "--set optimize.rules={generations=1,candidates=8}"
 _PPO = "--method ppo --set model.steps=8 --set optimize.ppo={decisions=64,environments=2,rollout=16,width=4}"
 COMMANDS = {

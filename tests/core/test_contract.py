@@ -103,7 +103,7 @@ def test_an_error_on_one_thread_reaches_the_caller():
 
 def test_too_much_is_refused_before_it_is_allocated():
     with pytest.raises(eh.InputError, match="GB of memory"):
-        eh.simulate(Toy(steps=100_000), replicates=10_000_000)
+        eh.compare(Toy(), dict.fromkeys(map(str, range(200))), replicates=10_000_000)
 
 
 def test_models_are_frozen_and_refuse_bad_values():

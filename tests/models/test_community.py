@@ -114,7 +114,7 @@ def test_visiting_only_the_places_with_cases_changes_nothing():
     keys = replicate_keys(1, np.arange(2))
     sparse, dense = model.start(keys), model.start(keys)
     # Claiming a huge place makes the kernel visit every place.
-    dense.places = type(model.places)(*(getattr(model.places, x) for x in ("age", "homes", "jobs", "stores")))
+    dense.places = type(model._places)(*(getattr(model._places, x) for x in ("age", "homes", "jobs", "stores")))
     vars(dense.places)["largest_place"] = 10**6
     for _ in range(60):
         a, b = (x.step({"lockdown": 0.3, "mask": 1}) for x in (sparse, dense))
@@ -144,7 +144,7 @@ def test_a_target_r0_is_what_index_cases_give():
 
 
 def test_a_generated_population_follows_its_weights():
-    places = eh.Community(population=50_000).places
+    places = eh.Community(population=50_000)._places
     assert np.bincount(places.age) / 50_000 == pytest.approx(np.divide(ages.WEIGHTS, sum(ages.WEIGHTS)), abs=1e-4)
     sizes = np.bincount(np.bincount(places.home))[1:]
     assert sizes / sizes.sum() == pytest.approx([0.329, 0.362, 0.138, 0.113, 0.057], abs=0.002)
@@ -153,7 +153,7 @@ def test_a_generated_population_follows_its_weights():
 
 
 def test_the_small_instances_have_the_published_sizes():
-    places = eh.load_study("community-1").model.places
+    places = eh.load_study("community-1").model._places
     assert np.bincount(places.age).tolist() == [0, 0, 52, 0, 10]
     assert [len(set(x)) for x in (places.home, places.job, places.store)] == [25, 12, 11]
 

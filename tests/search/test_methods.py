@@ -40,7 +40,7 @@ def test_the_exact_planner_predicts_its_own_simulated_cost(model):
 
 def test_the_exact_planner_equals_plain_recursion_for_two_people():
     model = eh.SIR(population=2, initial_infected=1, contacts=1, beta=0.9, steps=5, social_weight=0.4)
-    p, q = 1 - np.exp(-0.9), model.recovery_chance
+    p, q = 1 - np.exp(-0.9), model._recovery_chance
 
     @functools.cache
     def best(step):

@@ -84,9 +84,9 @@ class Design:
 
     @cached_property
     def _scale(self) -> Floats:
-        """Rank must not depend on the units of a lever."""
+        """Rank must not depend on the units of a lever. A term too small to divide by counts as 0."""
         largest = np.abs(self.matrix).max(axis=0)
-        return np.where(largest > 0, largest, 1.0)
+        return np.where(largest > 1e-100, largest, 1.0)
 
     @cached_property
     def _row_space(self) -> Floats:

@@ -122,6 +122,9 @@ def _factor(table: str, key: str, given: Any, whole: bool) -> Factor:
     levels = tuple(dict.fromkeys(values))
     if len(levels) < 2:
         raise InputError(f"needs at least two different values. {_FORMS}")
+    # A point's runs are found by its name, which has twelve digits.
+    if len({show(x, 12) for x in levels}) < len(levels):
+        raise InputError("has values that are the same to 12 digits, so they cannot be told apart. Keep one of them.")
     return Factor(table, key, levels, bounds, whole)
 
 

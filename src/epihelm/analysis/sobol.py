@@ -26,6 +26,8 @@ def sobol_indices(factors: Sequence[Factor], values: Floats, seed: int) -> dict[
     """
     from SALib.analyze.sobol import analyze
 
+    # Shares have no unit, and the variance of tiny values would underflow. A power of two changes no digit.
+    values = np.ldexp(values, -np.frexp(np.abs(values).max())[1])
     means = values.mean(axis=1)
     independent = means.reshape(-1, len(factors) + 2)[:, [0, -1]]
     varies = bool(np.isfinite(means).all() and np.ptp(independent) > 1e-12 * np.abs(means).max())

@@ -74,7 +74,8 @@ def reports_of(country: Country, use_recoveries: bool | None = None) -> Reports:
         pd.DatetimeIndex(table["date"]),
         require_population(country),
         cases,
-        np.zeros(len(cases)) if vaccinated is None else vaccinated,
+        # Small territories vaccinated more people than live there, and the visitors were never among the susceptible.
+        np.zeros(len(cases)) if vaccinated is None else np.minimum(vaccinated, require_population(country)),
         deaths,
         active if use_recoveries else None,
         filled("stringency_index"),

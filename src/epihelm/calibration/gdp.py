@@ -88,10 +88,12 @@ def fit_gdp(stringency: Floats, gdp: Floats) -> GdpCurve:
     """Fit the cubic to the days that have both values."""
     both = ~np.isnan(stringency + gdp)
     stringency, gdp = stringency[both], gdp[both]
-    if len(gdp) < MIN_POINTS or len(np.unique(stringency)) < 4 or np.ptp(gdp) == 0:
+    # The index is published to two decimals. Smaller differences are rounding, and cannot hold up a cubic.
+    levels = len(np.unique(stringency.round(2)))
+    if len(gdp) < MIN_POINTS or levels < 4 or np.ptp(gdp) < 1e-9:
         raise InputError(
             f"The GDP curve needs {MIN_POINTS} or more days with gdp_normalized, varying, at 4 or more levels of "
-            f"stringency_index; there are {len(gdp)}, at {len(np.unique(stringency))}."
+            f"stringency_index; there are {len(gdp)}, at {levels}."
         )
     # Fitting on a scaled axis keeps the problem well conditioned when stringency varies little.
     cubic = np.polynomial.Polynomial.fit(stringency, gdp, 3).convert()

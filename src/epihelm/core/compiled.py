@@ -10,18 +10,19 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 unsigned = np.uint64
 """Wraps an index in a hot loop, which spares it the test for a negative one."""
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and releasing the GIL."""
-    options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written, so each process compiles afresh.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
@@ -29,7 +30,7 @@ def inline(function: Function) -> Function:
 
     That spares it Numba's reference counting, an atomic operation for each array on each call.
     """
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, nogil=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 @contextmanager

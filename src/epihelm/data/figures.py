@@ -54,6 +54,8 @@ def checked(table: Table, column: str, series: str, population: int | None, *, s
     values = table.numbers(column, whole=series in CUMULATIVE)
     if series == "stringency_index":
         table.refuse((values < 0) | (values > 100), column, "is outside 0 to 100. Correct it.")
+    if series == "gdp_normalized":
+        table.refuse((values < 0) | (values > 1000), column, "is outside 0 to 1,000. Give an index whose trend is 100.")
     if series in CUMULATIVE:
         if not signed:
             table.refuse(values < 0, column, "is negative. Correct it or leave the cell empty.")

@@ -24,18 +24,18 @@ class AgentModel(Model):
     has_agents = True
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
 
-    def initial_counts(self) -> dict[str, int]:
+    def _initial_counts(self) -> dict[str, int]:
         """The parameters that place people in a state other than susceptible at the start."""
         return {name: value for name, value in self if name.startswith("initial_")}
 
     @model_validator(mode="after")
     def _settled(self) -> Self:
-        self.settle()
+        self._settle()
         return self
 
-    def settle(self) -> None:
+    def _settle(self) -> None:
         """Check parameters against each other, and work out those that were given in another form."""
-        counts = {name: count for name, count in self.initial_counts().items() if count}
+        counts = {name: count for name, count in self._initial_counts().items() if count}
         if sum(counts.values()) > self.population:
             text = f"{' + '.join(counts)} is {sum(counts.values()):,}, more than the population of {self.population:,}."
             raise InputError.in_fields({next(iter(counts)): f"{text} Lower it, or raise the population."})
@@ -63,7 +63,7 @@ class WellMixed(OpenModel):
         # All but one case in e^20 recover within this many steps.
         if recovery_per_step * MAX_STEPS < 20:
             raise InputError.in_fields({"model.gamma": "is too small for a case to recover, so R0 cannot be measured."})
-        alone = dict.fromkeys(self.initial_counts(), 0) | {"initial_infected": 1}
+        alone = dict.fromkeys(self._initial_counts(), 0) | {"initial_infected": 1}
         steps = math.ceil(20 / recovery_per_step)
         return self.replace(**alone, importation=0, secondary_spread=False, line_list=False, steps=steps)
 

@@ -116,7 +116,7 @@ class Community(OpenModel):
         None, "Cost of one person kept home for a step. If left out, optimisers do not use lockdown."
     )
 
-    def settle(self) -> None:
+    def _settle(self) -> None:
         given = self.model_fields_set
         if (np.add(self.severe_by_age, self.critical_by_age) > 1).any():
             raise InputError.in_fields({"severe_by_age": "plus critical_by_age must not exceed 1 at any age."})
@@ -130,7 +130,7 @@ class Community(OpenModel):
                 text = f"is {self.population:,}, but the table has {len(self.people):,} people. Leave it out."
                 raise InputError.in_fields({"population": text})
             vars(self)["population"] = len(self.people)
-        super().settle()
+        super()._settle()
         if self.r0 is not None:
             if "transmissibility" in given:
                 raise InputError.in_fields({"r0": "and transmissibility set the same thing. Keep one."})
@@ -157,7 +157,7 @@ class Community(OpenModel):
         return float(brentq(lambda value: curve(value) - r0, 0, MAX_TRANSMISSIBILITY))
 
     @property
-    def places(self) -> Population:
+    def _places(self) -> Population:
         """The agents, with their ages, homes, jobs and stores."""
         if isinstance(self.people, Population):
             return self.people
@@ -169,16 +169,15 @@ class Community(OpenModel):
             )
 
     @property
-    def isolation_chance(self) -> float:
+    def _isolation_chance(self) -> float:
         return self.mask_uptake if self.isolation is None else self.isolation
 
     @property
-    def beds(self) -> tuple[int, int]:
+    def _beds(self) -> tuple[int, int]:
         """Ward beds and ICU beds."""
-        ward, icu = self.ward_beds, self.icu_beds
-        return round(self.population / 31) if ward is None else ward, round(
-            self.population / 62
-        ) if icu is None else icu
+        ward = round(self.population / 31) if self.ward_beds is None else self.ward_beds
+        icu = round(self.population / 62) if self.icu_beds is None else self.icu_beds
+        return ward, icu
 
     @property
     def levers(self) -> tuple[Lever, ...]:
@@ -199,7 +198,7 @@ class Community(OpenModel):
 
     @property
     def panels(self) -> tuple[Panel, ...]:
-        ward, icu = self.beds
+        ward, icu = self._beds
         by_age = (*(f"{age}-{age + 9}" for age in range(0, 80, 10)), "80+")
         by_place = ("Home", "Job", "Store", "Outside")
         return (
@@ -219,7 +218,7 @@ class Community(OpenModel):
         return (
             "A step is half a day. Everyone, of any age, spends nights at home, weekdays at one job and weekend days "
             "at one store. All replicates share one population.",
-            f"{self.isolation_chance:.0%} of mild cases stay home from the moment they are infectious, whatever the "
+            f"{self._isolation_chance:.0%} of mild cases stay home from the moment they are infectious, whatever the "
             "policy. Severe and critical cases go straight to hospital and infect nobody. Nobody dies.",
             f"Immunity after infection lasts {self.immune_mean / 2:.3g} days on average, and each new infection of "
             "the same person counts. Vaccination is instant and lasts for good.",
@@ -237,7 +236,7 @@ class Community(OpenModel):
         return CommunitySimulation(self, keys)
 
     def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
-        ward, icu = self.beds
+        ward, icu = self._beds
         terms = {
             "masks": self.mask_weight * signals["masked"],
             "vaccines": self.vaccine_weight * signals["vaccinated"],
@@ -257,15 +256,15 @@ class Community(OpenModel):
         text = "Lockdown is used but has no price, so its cost is left out. Set objective.lockdown_weight."
         return {text: series["kept_home"].any(axis=1)} if self.lockdown_weight is None else {}
 
-    def illness(self) -> Illness:
+    def _illness(self) -> Illness:
         """The course of an infection, as the kernel reads it."""
         stages = [
             (getattr(self, f"{x}_mean"), getattr(self, f"{x}_sd")) for x in ("exposed", "mild", "severe", "immune")
         ]
         critical, severe = np.array(self.critical_by_age, float), np.array(self.severe_by_age, float)
-        return illness_tables(stages, self.steps, critical, severe, self.isolation_chance, self.secondary_spread)
+        return illness_tables(stages, self.steps, critical, severe, self._isolation_chance, self.secondary_spread)
 
-    def mixing(self) -> Mixing:
+    def _mixing(self) -> Mixing:
         """The rules of transmission, as the kernel reads them."""
         return mixing_tables(self.transmissibility, self.mask_factor, self.vaccine_factor)
 
@@ -273,7 +272,10 @@ class Community(OpenModel):
         return {"expected": r0_curve(self)(self.transmissibility)}
 
     def index_case(self) -> Self:
-        return self.replace(initial_infected=1, importation=0, secondary_spread=False, steps=longest_mild_case(self))
+        if (steps := longest_mild_case(self)) == MAX_STEPS:
+            text = f"and mild_sd let a case last beyond {MAX_STEPS:,} steps, so R0 cannot be measured. Lower them."
+            raise InputError.in_fields({"model.mild_mean": text})
+        return self.replace(initial_infected=1, importation=0, secondary_spread=False, steps=steps)
 
     def transmission_sweep(self) -> tuple[str, tuple[float, ...]]:
         return "transmissibility", sweep_around(self.transmissibility or 1, MAX_TRANSMISSIBILITY)

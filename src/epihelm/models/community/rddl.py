@@ -76,13 +76,13 @@ def _real(value: float) -> str:
 
 
 def _objects(model: "Community") -> Iterator[str]:
-    ids = {"person": range(model.population)} | {kind: np.unique(getattr(model.places, kind)) for kind in _RELATIONS}
+    ids = {"person": range(model.population)} | {kind: np.unique(getattr(model._places, kind)) for kind in _RELATIONS}
     for kind, numbers in ids.items():
         yield f"{kind} : {{{', '.join(f'{kind}{number}' for number in numbers)}}};"
 
 
 def _constants(model: "Community") -> Iterator[str]:
-    ward, icu = model.beds
+    ward, icu = model._beds
     yield f"INITIAL-INFECTED = {model.initial_infected};"
     yield f"WARD-BEDS = {ward};"
     yield f"ICU-BEDS = {icu};"
@@ -94,7 +94,7 @@ def _constants(model: "Community") -> Iterator[str]:
 
 
 def _people(model: "Community") -> Iterator[str]:
-    places = model.places
+    places = model._places
     by_age = {
         "SEVERE-CHANCE": model.severe_by_age,
         "CRITICAL-CHANCE": model.critical_by_age,

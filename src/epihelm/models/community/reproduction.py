@@ -28,12 +28,12 @@ def r0_curve(model: "Community") -> Callable[[float], float]:
     Only mild cases infect. Each other member of a place of n is infected with chance transmissibility/n at
     each meeting. Someone who shares two places with the case is counted twice, which matters only in a tiny town.
     """
-    places = model.places
+    places = model._places
     mild = 1 - np.add(model.severe_by_age, model.critical_by_age)
     lasts = np.diff(stage_lengths(model.mild_mean, model.mild_sd, longest_mild_case(model)))
     step = np.arange(len(lasts))
     night, weekend = step % 2 == 1, step % WEEK >= FIRST_WEEKEND_STEP
-    out = 1 - model.isolation_chance
+    out = 1 - model._isolation_chance
     terms = []
     for kind, meets, share in (
         (places.homes, night, 1),

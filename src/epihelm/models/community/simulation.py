@@ -34,7 +34,7 @@ class CommunitySimulation(Simulation):
 
     def __init__(self, model: "Community", keys: Keys) -> None:
         super().__init__(model, keys)
-        self.places, self.illness, self.mixing = model.places, model.illness(), model.mixing()
+        self.places, self.illness, self.mixing = model._places, model._illness(), model._mixing()
         size, blocks = len(keys), -(-model.population // s.BLOCK)
         self.status = np.zeros((size, blocks * s.BLOCK), np.uint8)
         self.due = np.full(self.status.shape, s.NOT_DUE, np.uint16)
@@ -85,7 +85,7 @@ class CommunitySimulation(Simulation):
 
     def _census(self, active: Bools, parts: int) -> transmission.Census:
         """Count who is at every job or store, in the rows with too many cases to visit their places one by one."""
-        places, going_out = self.places, 1.0 - self.model.isolation_chance
+        places, going_out = self.places, 1.0 - self.model._isolation_chance
         rows = transmission.worth_a_census(self.tally, self.clock, active, going_out, len(places), places.largest_place)
         starts = (places.jobs.start, places.stores.start)
         width = max(map(len, starts)) if rows.any() else 0

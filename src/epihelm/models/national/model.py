@@ -58,7 +58,7 @@ class National(Model):
     gdp_stringency_range: tuple[float, float] = parameter(
         (0.0, 100.0), "Least and greatest stringency in the data behind that polynomial.", group="advanced"
     )
-    capacity_share: float = parameter(0.003, "Share of people who can be infectious at once.", gt=0, le=1)
+    capacity_share: float = parameter(0.003, "Share of people who can be infectious at once.", ge=1e-12, le=1)
 
     spread_weight: float = weight(100, "Daily cost per unit of R_e squared.")
     spread_reward: float = weight(100, "Daily reward when R_e is 0.")
@@ -160,23 +160,23 @@ class National(Model):
         return dict.fromkeys(find_traps(self, {name: values[0] for name, values in series.items()}), True)
 
     @property
-    def initial_susceptible(self) -> float:
+    def _initial_susceptible(self) -> float:
         return max(0.0, self.population - self.initial_infected - self.initial_recovered)
 
-    def force(self, stringency: Floats) -> Floats:
+    def _force(self, stringency: Floats) -> Floats:
         """Infections per day, per susceptible and per infectious person."""
         return self.beta * (1 - stringency / 100) / self.population
 
-    def vaccination_on(self, days: Array) -> Floats:
+    def _vaccination_on(self, days: Array) -> Floats:
         """ν on these days."""
         window = np.minimum(days // self.vaccination_window, len(self.vaccination_rate) - 1)
         rates: Floats = np.asarray(self.vaccination_rate)[window]
         return rates
 
-    def derived(self, susceptible: Floats, stringency: Floats) -> dict[str, Floats]:
+    def _derived(self, susceptible: Floats, stringency: Floats) -> dict[str, Floats]:
         """The signals that follow from the state. The arguments may have any shapes that broadcast."""
         return {
-            "r_effective": self.force(stringency) / self.gamma * susceptible,
+            "r_effective": self._force(stringency) / self.gamma * susceptible,
             "gdp": np.polyval(self.gdp_coefficients, stringency),
         }
 
@@ -188,7 +188,7 @@ class NationalSimulation(Simulation):
 
     def __init__(self, model: National, keys: Keys) -> None:
         super().__init__(model, keys)
-        start = (model.initial_susceptible, model.initial_infected, model.initial_recovered, 0.0)
+        start = (model._initial_susceptible, model.initial_infected, model.initial_recovered, 0.0)
         self.people = np.tile(np.array(start, np.float64), (len(keys), 1))
         self.stringency = np.full(len(keys), float(model.initial_stringency))
         self.change = np.zeros(len(keys))
@@ -197,11 +197,11 @@ class NationalSimulation(Simulation):
         model = self.model
         self.change = levers["stringency"] - self.stringency
         self.stringency = levers["stringency"].copy()
-        force, nu = model.force(self.stringency), model.vaccination_on(self.clock)
+        force, nu = model._force(self.stringency), model._vaccination_on(self.clock)
         step_batch(self.people, self.running, force, model.gamma, nu, float(model.importation))
 
     def observe(self) -> Signals:
         names = ("susceptible", "infectious", "recovered", "new_infections")
         signals = dict(zip(names, self.people.T, strict=True))
-        derived = self.model.derived(signals["susceptible"], self.stringency)
+        derived = self.model._derived(signals["susceptible"], self.stringency)
         return signals | derived | {"stringency_change": self.change}

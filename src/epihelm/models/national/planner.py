@@ -83,8 +83,8 @@ def _make_grid(model: "National", resolution: float) -> _Grid:
     log_infectious = centre + 2 * np.sinh(np.linspace(ends[0], ends[1], max(4, round(_INFECTIOUS_POINTS * resolution))))
 
     escaped = 1 - np.linspace(1, 0, max(3, round(_SUSCEPTIBLE_POINTS * resolution))) ** 2
-    vaccinated = np.concatenate([[0], np.cumsum(model.vaccination_on(np.arange(days)))])
-    ceiling = np.maximum(model.initial_susceptible * np.exp(-vaccinated), 1e-300)
+    vaccinated = np.concatenate([[0], np.cumsum(model._vaccination_on(np.arange(days)))])
+    ceiling = np.maximum(model._initial_susceptible * np.exp(-vaccinated), 1e-300)
     return _Grid(levels, np.searchsorted(levels, moved(levels)), escaped, log_infectious, ceiling)
 
 
@@ -97,10 +97,10 @@ def _cost_to_go(model: "National", objective: Objective, grid: _Grid, advance: A
         np.round(grid.stringency[grid.successor] - grid.stringency[:, None], 9), return_inverse=True
     )
     stringency = grid.stringency[None, :, None, None]
-    force, infectious = model.force(grid.stringency), np.exp(grid.log_infectious)
+    force, infectious = model._force(grid.stringency), np.exp(grid.log_infectious)
     after, onward = np.empty((3, 1, *shape)), np.empty(shape)
     for day in reversed(range(model.steps)):
-        nu = float(model.vaccination_on(np.array(day)))
+        nu = float(model._vaccination_on(np.array(day)))
         _advance_grid(
             after[:, 0],
             grid.escaped * grid.ceiling[day],
@@ -113,7 +113,7 @@ def _cost_to_go(model: "National", objective: Objective, grid: _Grid, advance: A
         s, i, infected = after
         escaped, log_i = s[0] / grid.ceiling[day + 1], np.log(np.maximum(i[0], 1e-300))
         _look_up_grid(onward, table[day + 1], grid.escaped, grid.log_infectious, escaped, log_i)
-        signals = model.derived(s, stringency) | {
+        signals = model._derived(s, stringency) | {
             "susceptible": s,
             "infectious": i,
             "recovered": np.maximum(model.population - s - i, 0),

@@ -62,8 +62,8 @@ class SEIR(WellMixed):
     def _known(cls, preset: str | None) -> str | None:
         return preset and choose("preset", preset.lower().replace("ö", "o"), PRESETS)
 
-    def settle(self) -> None:
-        super().settle()
+    def _settle(self) -> None:
+        super()._settle()
         given, values = self.model_fields_set, vars(self)
         for name, rate in _RATE_FOR.items():
             value = values[name]

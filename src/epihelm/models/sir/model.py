@@ -71,10 +71,10 @@ class SIR(WellMixed):
         return plan_exactly(self, objective)
 
     def reproduction_numbers(self) -> dict[str, float]:
-        if self.recovery_chance == 0:
+        if self._recovery_chance == 0:
             return {"expected": math.inf, "nominal": math.inf}
-        contacts, chance = self.mixing(np.zeros(1))
-        return {"expected": float(contacts[0] * chance[0] / self.recovery_chance), "nominal": self.beta / self.gamma}
+        contacts, chance = self._mixing(np.zeros(1))
+        return {"expected": float(contacts[0] * chance[0]) / self._recovery_chance, "nominal": self.beta / self.gamma}
 
     def index_case(self) -> Self:
         return self._index_case(self.gamma * self.dt)
@@ -83,10 +83,10 @@ class SIR(WellMixed):
         return "beta", sweep_around(self.beta or 0.15, 1000)
 
     @property
-    def recovery_chance(self) -> float:
+    def _recovery_chance(self) -> float:
         return -math.expm1(-self.gamma * self.dt)
 
-    def mixing(self, intensity: Floats) -> tuple[Floats, Floats]:
+    def _mixing(self, intensity: Floats) -> tuple[Floats, Floats]:
         """Contacts per case and the chance that one infects, at these intensities."""
         full = np.ones_like(intensity)
         contacts, beta = (1 - intensity, full) if self.intervention == "contacts" else (full, 1 - intensity)
@@ -108,8 +108,8 @@ class SIRSimulation(Simulation):
 
     def advance(self, levers: Mapping[str, Floats]) -> None:
         model = self.model
-        contacts, chance = model.mixing(levers["intensity"])
-        rules = (model.recovery_chance, float(model.importation), model.secondary_spread)
+        contacts, chance = model._mixing(levers["intensity"])
+        rules = (model._recovery_chance, float(model.importation), model.secondary_spread)
         kernel.step(self._people(), self.keys, self.clock, self.running, contacts, chance, *rules)
 
     def observe(self) -> Signals:

@@ -29,7 +29,7 @@ def plan_exactly(model: "SIR", objective: Objective) -> Plan:
         )
     counts = np.arange(size + 1)
     left = [_susceptible_left(model, level) for level in levels]
-    still_ill = np.asarray(binom.pmf(counts, counts[:, None], 1 - model.recovery_chance))
+    still_ill = np.asarray(binom.pmf(counts, counts[:, None], 1 - model._recovery_chance))
     # A step's cost is laid out as (S before, S after, I after).
     before, after, ill = np.ix_(counts, counts, counts)
     state = {"susceptible": after, "infectious": ill, "recovered": np.maximum(size - after - ill, 0)}
@@ -58,7 +58,7 @@ def _susceptible_left(model: "SIR", intensity: float) -> Floats:
     """The chance of each S after a step, shaped (I, S before, S after)."""
     counts, others = np.arange(model.population + 1), model.population - 1
     caught = counts[:, None] - counts
-    (contacts,), (chance,) = model.mixing(np.array([intensity]))
+    (contacts,), (chance,) = model._mixing(np.array([intensity]))
     whole = int(contacts)
     # One case picks k distinct others who would be infected, of whom some are susceptible.
     one_case = np.zeros(caught.shape)

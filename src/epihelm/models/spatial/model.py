@@ -58,8 +58,8 @@ class Spatial(AgentModel):
     distancing_weight: float = weight(0.1, "Cost of a step at full distancing.")
     hygiene_weight: float = weight(0.1, "Cost of a step at full hygiene.")
 
-    def settle(self) -> None:
-        super().settle()
+    def _settle(self) -> None:
+        super()._settle()
         reach = 2 * self.contact_radius * self.distancing_factor
         pairs = self.population**2 * min(reach / self.width, 1) * min(reach / self.height, 1)
         if pairs > MAX_PAIRS:
@@ -112,22 +112,22 @@ class Spatial(AgentModel):
     def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
         return quadratic_cost(self, signals, ("distancing", "hygiene"))
 
-    def at_risk(self, signals: Signals) -> Array:
+    def _at_risk(self, signals: Signals) -> Array:
         """How many can still be infected."""
         return np.asarray(signals["susceptible"] + signals["vaccinated"] * (self.vaccinated_effect < 1))
 
-    def is_over(self, signals: Signals) -> Bools:
+    def _is_over(self, signals: Signals) -> Bools:
         """The stop rule."""
-        over: Bools = (self.at_risk(signals) == 0) | (signals["infectious"] == 0)
+        over: Bools = (self._at_risk(signals) == 0) | (signals["infectious"] == 0)
         return over
 
     def outcomes(self, series: Signals) -> Mapping[str, Array]:
         def first_step(happened: Bools) -> Floats:
             return np.where(happened[:, -1], happened.argmax(axis=1), math.nan)
 
-        over, checkpoint = self.is_over(series), min(self.checkpoint_step, self.steps)
+        over, checkpoint = self._is_over(series), min(self.checkpoint_step, self.steps)
         return {
-            "steps_to_half": first_step(series["infectious"] + series["recovered"] >= self.at_risk(series)),
+            "steps_to_half": first_step(series["infectious"] + series["recovered"] >= self._at_risk(series)),
             "steps_to_end": first_step(over),
             "capped": ~over[:, -1],
             **{f"{name}_at_checkpoint": series[name][:, checkpoint] for name in ("infectious", "susceptible")},
@@ -135,7 +135,7 @@ class Spatial(AgentModel):
 
     def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
         text = f"The cap of {self.steps:,} steps was reached. Such a run is left out of steps to end."
-        return {text: ~self.is_over({name: series[name][:, -1] for name in _STATES})}
+        return {text: ~self._is_over({name: series[name][:, -1] for name in _STATES})}
 
 
 class SpatialSimulation(Simulation):
@@ -173,7 +173,7 @@ class SpatialSimulation(Simulation):
         return dict(zip((*_STATES, "new_infections"), self.counts.T, strict=True))
 
     def ended(self) -> Bools:
-        return self.model.is_over(self.observe())
+        return self.model._is_over(self.observe())
 
     def records(self) -> Mapping[str, Array]:
         names = ("infected_step", "infectious_step", "recovered_step", "infector", "x", "y")

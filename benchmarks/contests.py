@@ -140,10 +140,10 @@ CONTESTS = {
     "threads": Contest(
         {},
         (
-            *_pair("`sir`", "ours", kind="SIR", replicates=8000),
-            *_pair("`seir`", "ours", kind="SEIR", replicates=16_000),
-            *_pair("`community`", "ours", kind="Community", replicates=180),
-            *_pair("`spatial`", "ours", kind="Spatial", replicates=1200),
+            *_pair("`sir`", "ours", kind="SIR", replicates=20_000),
+            *_pair("`seir`", "ours", kind="SEIR", replicates=32_000),
+            *_pair("`community`", "ours", kind="Community", replicates=600),
+            *_pair("`spatial`", "ours", kind="Spatial", replicates=8000),
         ),
         SCALING,
         "Model × replicates",

@@ -37,8 +37,8 @@ def peak_megabytes():
 
 
 def enough(runs):
-    """A run of 10 s or more is timed once. Others are timed three times, and up to seven within two seconds."""
-    return bool(runs) and (runs[0] >= 10 or len(runs) >= 7 or (len(runs) >= 3 and sum(runs) >= 2))
+    """A run of 10 s or more is timed once. Others are timed three times, and up to seven within ten seconds."""
+    return bool(runs) and (runs[0] >= 10 or len(runs) >= 7 or (len(runs) >= 3 and sum(runs) >= 10))
 
 
 def repeat(entrant, options):

@@ -44,6 +44,6 @@ def test_each_model_is_compared_with_its_own_single_thread():
     assert [row["Speed-up"] for row in tables.read(table)] == ["1", "2", "1", "1.5", "1", "1", "1", "0.5"]
 
 
-@pytest.mark.parametrize(("seconds", "repeats"), [(0.1, 7), (1, 3), (9.9, 3), (10, 1)])
+@pytest.mark.parametrize(("seconds", "repeats"), [(0.1, 7), (1, 7), (3, 4), (9, 3), (9.9, 3), (10, 1)])
 def test_repeats(seconds, repeats):
     assert [measure.enough([seconds] * count) for count in range(repeats + 1)] == [False] * repeats + [True]

@@ -17,6 +17,7 @@ import pytest
 
 from epihelm.data.country import sample_path
 from scripts import keys, sample
+from tests.desktop import caption
 from tests.manual import ROOT, blocks, starting_points
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -71,9 +72,10 @@ def test_the_readme_commands_that_stay_open(line, tmp_path, request):
                 address = re.search(r"http://127\.0\.0\.1:\d+/", process.stdout.readline().decode())[0]
                 assert b"epihelm" in urlopen(address, timeout=60).read()
             else:
-                find = ["xdotool", "search", "--sync", "--name", "epihelm"]
-                subprocess.run(find, env=environment, check=True, timeout=120, capture_output=True)
-                time.sleep(1)
+                deadline = time.monotonic() + 60
+                while not caption(environment).startswith("epihelm: baseline"):
+                    assert process.poll() is None and time.monotonic() < deadline
+                    time.sleep(0.1)
             assert process.poll() is None
         finally:
             process.kill()

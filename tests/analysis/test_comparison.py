@@ -86,5 +86,5 @@ def test_the_paired_interval_allows_for_outbreaks_that_die_out_on_one_side_only(
 
 
 def test_a_constant_lever_does_not_fade_as_runs_end():
-    bands = eh.simulate(eh.SEIR(), eh.Constant(mask=0.6)).bands.query("signal == 'mask' and runs > 0")
+    bands = eh.simulate(eh.SEIR(), eh.Constant(mask=0.6)).bands.query("signal == 'mask' and replicates > 0")
     assert (bands["mean"] == 0.6).all() and bands["replicates"].nunique() > 5

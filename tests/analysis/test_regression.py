@@ -35,7 +35,7 @@ def made_up(points, replicates=200, seed=1, extra=0, at=None):
 
 
 def test_planted_effects_are_recovered_from_outcomes():
-    scenarios, values = scenarios_at(FACTORIAL), made_up(FACTORIAL).values["peak_prevalence"]
+    scenarios, values = scenarios_at(FACTORIAL), made_up(FACTORIAL)._values["peak_prevalence"]
     outcomes = {
         name: pd.DataFrame({"peak_infectious": 2500 * row, "peak_step": 100 * row})
         for name, row in zip(scenarios, values, strict=True)

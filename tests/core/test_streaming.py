@@ -55,6 +55,14 @@ def test_small_parts_on_disk_give_the_same_as_one_in_memory(model, monkeypatch):
     np.testing.assert_allclose(cut.outcomes["cost"], whole.series.groupby("replicate")["cost"].sum())
 
 
+def test_batches_grow_once_runs_are_seen_to_end_long_before_the_horizon():
+    model = eh.Spatial(population=20, width=30, height=30, steps=50_000)
+    runs = eh.simulate(model, replicates=200, workers=2)
+    sizes = [piece.count for piece in runs._trace.pieces]
+    assert max(sizes[:2]) <= 15 and len(sizes) == 4 and sum(sizes) == 200
+    assert runs.outcomes.equals(eh.simulate(model, replicates=200, workers=1).outcomes)
+
+
 def test_a_warning_counts_its_runs():
     capped = eh.simulate(eh.Spatial(steps=45), replicates=61, workers=2)
     (warning,) = capped.warnings

@@ -67,6 +67,7 @@ def test_rows_are_sorted_merged_and_put_on_a_full_calendar(read):
         "2020-03-04,900,40,,,,,",
     ]
     assert country.notes == (
+        "2020-03-02 to 2020-03-03: no value: total_cases interpolated",
         "Deaths are not reported.",
         "Recoveries are not reported after 2020-03-01.",
         "Vaccinations are not reported.",

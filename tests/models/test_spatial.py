@@ -103,7 +103,7 @@ def test_runs_at_the_cap_are_reported_and_left_out():
     assert 0 < outcomes["capped"].sum() < 100
     assert (outcomes["steps_to_end"].isna() == outcomes["capped"]).all()
     assert (outcomes["steps_to_end"] == outcomes["last_step"])[~outcomes["capped"]].all()
-    assert f"{outcomes['capped'].sum()} of 100 runs reached the cap" in runs.warnings[0]
+    assert runs.warnings[0].startswith(f"In {outcomes['capped'].sum()} of 100 runs: The cap of 50 steps was reached.")
 
 
 def test_a_crowd_with_everyone_in_range_is_refused():

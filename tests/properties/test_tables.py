@@ -173,7 +173,7 @@ def test_reading():
 
 @pytest.mark.parametrize("method", ["default", "paper"])
 def test_fits(method):
-    hold(partial(check_fit, method), countries([70, 45, 31, 100, 130, 5]), 15, 0.1)
+    hold(partial(check_fit, method), countries([70, 45, 31, 100, 130, 5]), 30, 0.1)
 
 
 @pytest.mark.parametrize("horizon", [None, 14])

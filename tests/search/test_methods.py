@@ -61,7 +61,7 @@ def test_learners_come_within_five_percent_of_the_optimum(method):
 def test_qlearning_finds_the_optimum_of_sir_and_admits_that_a_constant_does_too():
     best = eh.optimize(eh.SIR(), method="qlearning", replicates=2000)
     assert best.comparison.statistics["optimized"]["cost"]["mean"] <= 1.8
-    assert best.summary.startswith("The search did not beat the best constant policy, which is to hold intensity at 1.")
+    assert best.answer.startswith("The search did not beat the best constant policy, which is to hold intensity at 1.")
 
 
 def test_the_published_preset_has_its_bins():

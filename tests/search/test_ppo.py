@@ -145,7 +145,7 @@ def test_ctrl_c_keeps_the_work_and_resuming_finishes_it(deep):
     first, second = problem_of(), problem_of()
     with pressing_ctrl_c(256):
         stopped = train(first)
-    assert "after 256 of 512 steps" in stopped.warnings[0]
+    assert "after 256 of 512 decisions" in stopped.warnings[0]
     finished = train(second, stopped.files[CHECKPOINT])
     before, after = state_of(stopped, first), state_of(finished, second)
     assert (before.steps, after.steps, finished.warnings) == (256, 512, ())

@@ -10,12 +10,12 @@ import pytest
 from PIL import Image
 
 import epihelm as eh
-from epihelm.core.runner import Batch
 from epihelm.core.snapshot import Snapshot
 from epihelm.viewer.canvas import STATE_COLOURS
 from epihelm.viewer.frame import draw
 from epihelm.viewer.playback import MAX_DOTS, Playback
 from epihelm.viewer.recording import MAX_FRAMES, record
+from tests.desktop import caption, xdotool
 from tests.toy import Toy, ToyRun
 
 
@@ -40,14 +40,15 @@ def pixels_of(surface, state):
 def test_it_shows_replicate_0_and_restarts_it():
     model = eh.Spatial(recovery_prob=0.05)
     policy = eh.Threshold(on_above=20, off_below=10, distancing=0.5)
-    trace = Batch(model, policy, model.cost, 7, range(2)).run(lambda amount: None)
+    runs = eh.simulate(model, policy, replicates=2, seed=7)
+    first = runs.series.query("replicate == 0").head(runs.outcomes["last_step"][0] + 1)
     playback = playback_of(model, policy)
     for _ in range(2):
         while not playback.finished:
             playback.play(0.3)
         assert playback.status == "ended"
         for name, values in playback.curves.items():
-            assert values == trace.series[name][0, : trace.last_step[0] + 1].tolist()
+            assert values == first[name].tolist()
         playback.restart()
 
 
@@ -141,25 +142,17 @@ def test_a_missing_extra_is_one_line(cli, monkeypatch):
 
 
 def test_keys_drive_the_real_window(screen):
-    def xdotool(*arguments):
-        return subprocess.run(["xdotool", *arguments], env=screen, capture_output=True, text=True).stdout
-
-    def caption():
-        return xdotool("getwindowname", xdotool("getmouselocation").rpartition(":")[2].strip())
-
     def press(keys, title):
         if keys:
-            xdotool("key", *keys.split())
+            xdotool(screen, "key", *keys.split())
         deadline = time.monotonic() + 60
-        while not re.fullmatch(f"epihelm: {title}\n", caption()):
+        while not re.fullmatch(f"epihelm: {title}\n", caption(screen)):
             assert viewer.poll() is None and time.monotonic() < deadline, title
             time.sleep(0.05)
 
     command = [sys.executable, "-m", "epihelm", "watch", "spatial", "--set", "model.steps=400"]
     with subprocess.Popen(command, env=screen, stdout=subprocess.PIPE) as viewer:
         try:
-            # With no window manager, keys go to the window under the pointer.
-            xdotool("mousemove", "640", "400")
             press("", "baseline, .*")
             press("space r", "baseline, paused at step 0")
             press("Right Right", "baseline, paused at step 2")
@@ -167,7 +160,7 @@ def test_keys_drive_the_real_window(screen):
             press("4 4 4 4 Up Up Up Up Up space", "baseline, limit reached at step 400")
             press("0 r", "baseline, ended at step .*")
             press("space n", "distancing, paused at step 0")
-            xdotool("key", "q")
+            xdotool(screen, "key", "q")
             assert (viewer.communicate(timeout=30)[0], viewer.returncode) == (b"", 0)
         finally:
             viewer.kill()

@@ -15,15 +15,16 @@ _CELLS_AT_ONCE = 2**17
 class _Padded(Mapping[str, Array]):
     """Some replicates' series, shaped (replicate, step) up to the horizon. Each is made when first asked for."""
 
-    def __init__(self, stored: Mapping[str, tuple[Array, np.dtype]], rows: slice, steps: int) -> None:
-        self.stored, self.rows, self.steps = stored, rows, steps
+    def __init__(self, stored: Mapping[str, tuple[Array, np.dtype]], rows: slice, space: Array) -> None:
+        self.stored, self.rows, self.space = stored, rows, space
         self.made: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.made:
             values, dtype = self.stored[name]
-            own = values[: self.steps + 1, self.rows]
-            self.made[name] = np.empty((own.shape[1], self.steps + 1), dtype)
+            own = values[: self.space.shape[2], self.rows]
+            shape = (own.shape[1], self.space.shape[2])
+            self.made[name] = np.ndarray(shape, dtype, self.space[len(self.made)])
             spread_into(self.made[name].T, own)
         return self.made[name]
 
@@ -40,9 +41,12 @@ def outcomes_and_caveats(
     """One value per replicate for each outcome and each warning, from series in the form that a piece stores."""
     size, parts = max(_CELLS_AT_ONCE // (model.steps + 1), 1), []
     caveats: dict[str, Bools] = {}
+    # One block serves every part. Fresh pages for each took 40% of a `spatial` run, and made threads wait.
+    widest = max(dtype.itemsize for _, dtype in stored.values())
+    space = np.empty((len(stored), min(size, len(last_step)), model.steps + 1), f"V{widest}")
     for first in range(0, len(last_step), size):
         rows = slice(first, first + size)
-        series = _Padded(stored, rows, model.steps)
+        series = _Padded(stored, rows, space)
         parts.append(_outcomes(model, series, last_step[rows]))
         for text, applies in model.caveats(series).items():
             caveats.setdefault(text, np.zeros(len(last_step), np.bool_))[rows] = applies

@@ -23,7 +23,7 @@ from epihelm.core.trace import Trace
 MAX_REPLICATES = 10_000_000
 # A batch is stepped as a whole. Its state should stay in the processor's cache, and its series in little memory;
 # and it should be over in seconds, since a stopped run loses it. Within that, larger spreads Python's cost thinner.
-_STATE_BYTES = 2**23
+_STATE_BYTES = 2**25
 _SERIES_BYTES = 2**26
 _AGENTS = 2**24
 _ROWS = 2048
@@ -78,14 +78,14 @@ class Batch:
         return series
 
 
-def batch_size(model: Model, groups: int, rows: int, executor: Executor, recorded: bool) -> tuple[int, int]:
+def batch_size(model: Model, groups: int, rows: int, executor: Executor, recorded_steps: int) -> tuple[int, int]:
     """Rows in a batch, for so many groups of rows that cannot share one, and the threads that each batch may use."""
-    series = 8 * (model.steps + 2) * (len(model.signals) + len(model.levers) + 4) if recorded else 0
+    series = 8 * recorded_steps * (len(model.signals) + len(model.levers) + 4)
     agents = model.population if model.has_agents else 1
     limits = (_STATE_BYTES // model.replicate_bytes, _SERIES_BYTES // (series or 1), _AGENTS // agents)
     count = -(-rows // max(min(*limits, _ROWS), 1))
     # Whole rounds leave no slot idle at the end, which matters while the rounds are few.
-    if count * groups < 3 * executor.slots:
+    if count * groups < 20 * executor.slots:
         per_round = executor.slots // math.gcd(groups, executor.slots)
         count = -(-count // per_round) * per_round
     size = -(-rows // count)
@@ -102,26 +102,43 @@ def cut(rows: range, size: int) -> list[range]:
 def _missing(finished: Sequence[Piece], replicates: int) -> Iterator[range]:
     start = 0
     for piece in sorted(finished, key=lambda piece: piece.first):
-        yield range(start, piece.first)
+        yield range(start, min(piece.first, replicates))
         start = piece.first + piece.count
     yield range(start, replicates)
+
+
+def _likely_steps(model: Model, finished: Sequence[Piece]) -> int:
+    """The rows of series to allow for: twice the longest run so far, since a horizon may be only a distant cap."""
+    longest = max((int(piece.column("outcomes", "last_step").max()) for piece in finished), default=model.steps)
+    return min(2 * longest, model.steps) + 2
+
+
+def _rounds(model: Model, replicates: int, executor: Executor) -> tuple[int, ...]:
+    """The replicates to reach in turn. If the horizon keeps batches small, a first round shows how long runs last."""
+    safe, free = (batch_size(model, 1, replicates, executor, steps)[0] for steps in (model.steps + 2, 0))
+    return (safe * executor.slots, replicates) if free > 2 * safe else (replicates,)
 
 
 def run_batches(scenarios: Sequence[Batch], replicates: int, executor: Executor, journal: Journal) -> list[Trace]:
     """Run every replicate of each scenario that the journal does not already hold."""
     sections = [journal.section() for _ in scenarios]
-    total, batches, homes = replicates * len(scenarios), [], []
-    for scenario, section in zip(scenarios, sections, strict=True):
-        size, threads = batch_size(scenario.model, len(scenarios), replicates, executor, recorded=True)
-        for rows in (part for gap in _missing(section[1], replicates) for part in cut(gap, size)):
-            batches.append(replace(scenario, replicates=rows, threads=threads))
-            homes.append(section)
-    left = sum(len(batch.replicates) for batch in batches)
-    with track("Simulating", total) as advance, closing(executor.run(batches, advance)) as finished:
+    total = replicates * len(scenarios)
+    left = total - sum(piece.count for _, pieces in sections for piece in pieces)
+    with track("Simulating", total) as advance:
         advance(total - left)
-        for done, (number, piece) in enumerate(finished):
-            section_number, pieces = homes[number]
-            pieces.append(journal.add(section_number, piece))
-            if not done:
-                journal.require_room(len(piece.content) * (left / piece.count - 1))
+        for goal in _rounds(scenarios[0].model, replicates, executor):
+            batches, homes = [], []
+            for scenario, section in zip(scenarios, sections, strict=True):
+                gaps, steps = list(_missing(section[1], goal)), _likely_steps(scenario.model, section[1])
+                size, threads = batch_size(scenario.model, len(scenarios), sum(map(len, gaps)) or 1, executor, steps)
+                for rows in (part for gap in gaps for part in cut(gap, size)):
+                    batches.append(replace(scenario, replicates=rows, threads=threads))
+                    homes.append(section)
+            with closing(executor.run(batches, advance)) as finished:
+                for done, (number, piece) in enumerate(finished):
+                    section_number, pieces = homes[number]
+                    pieces.append(journal.add(section_number, piece))
+                    left -= piece.count
+                    if not done:
+                        journal.require_room(len(piece.content) * left / piece.count)
     return [Trace(pieces, x.model.steps) for x, (_, pieces) in zip(scenarios, sections, strict=True)]

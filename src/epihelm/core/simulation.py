@@ -31,7 +31,7 @@ class Simulation(ABC):
         self._levers = {lever.name: lever for lever in model.levers}
         self._flows = frozenset(signal.name for signal in model.signals if signal.flow)
         self._signals: dict[str, Array] | None = None
-        self._halted = np.zeros(len(keys), np.bool_)
+        self._halted, self._running = np.zeros(len(keys), np.bool_), np.ones(len(keys), np.bool_)
 
     @abstractmethod
     def advance(self, levers: Mapping[str, Floats]) -> None:
@@ -66,7 +66,7 @@ class Simulation(ABC):
             self._signals = {name: np.array(values) for name, values in self.observe().items()}
             self._signals |= {name: np.full(len(self), float(x.default)) for name, x in self._levers.items()}
             self._signals["step"] = self.clock.copy()
-            self._halted = np.array(self.ended())
+            self._halt(np.array(self.ended()))
         return self._signals
 
     @property
@@ -78,8 +78,8 @@ class Simulation(ABC):
     @property
     def running(self) -> Bools:
         """Which replicates have reached neither the stop rule nor the horizon."""
-        running: Bools = ~self.terminated & (self.clock < self.model.steps)
-        return running
+        _ = self.signals
+        return self._running
 
     def step(self, levers: Settings) -> Signals:
         """Advance every running replicate by one step. A stopped one keeps its state, with no flows."""
@@ -87,14 +87,17 @@ class Simulation(ABC):
         settings = self._checked(levers)
         self.advance(settings)
         self.clock += running
-        after = {name: np.array(values) for name, values in self.observe().items()} | settings
-        if not running.all():
-            for name, values in after.items():
-                rest = self._levers[name].default if name in settings else before[name]
-                after[name] = np.where(running, values, 0 if name in self._flows else rest)
+        if running.all():
+            after = {name: np.array(values) for name, values in self.observe().items()} | settings
+        else:
+            after = {
+                name: np.where(running, values, 0 if name in self._flows else before[name])
+                for name, values in self.observe().items()
+            }
+            after |= {name: np.where(running, values, self._levers[name].default) for name, values in settings.items()}
         after["step"] = self.clock.copy()
         self._signals = after
-        self._halted = self._halted | (running & self.ended())
+        self._halt(self._halted | (running & self.ended()))
         return after
 
     def fork(self, rows: Ints | None = None, keys: Keys | None = None) -> Self:
@@ -121,9 +124,12 @@ class Simulation(ABC):
         self._signals = {name: values.copy() for name, values in self.signals.items()}
         for name, values in fresh.signals.items():
             self._signals[name][rows] = values
-        self._halted = self._halted.copy()
+        self._halted, self._running = self._halted.copy(), self._running.copy()
         for name, values in self._state().items():
             values[rows] = getattr(fresh, name)
+
+    def _halt(self, halted: Bools) -> None:
+        self._halted, self._running = halted, ~halted & (self.clock < self.model.steps)
 
     def _state(self) -> dict[str, Array]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

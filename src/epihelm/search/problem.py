@@ -119,7 +119,7 @@ class Problem:
     def _costs(self, groups: Sequence[Candidates], count: int, use: Use, replicates: int) -> Floats:
         """Each group has `count` candidates."""
         keys, rows = replicate_keys(self.seed_for(use), np.arange(replicates)), range(count * replicates)
-        size, _ = batch_size(self.model, len(groups), len(rows), self.executor, recorded=False)
+        size, _ = batch_size(self.model, len(groups), len(rows), self.executor, recorded_steps=0)
         jobs = [
             partial(_total_cost, self.model, self.objective, candidates, keys, some)
             for candidates in groups

@@ -17,7 +17,6 @@ MAX_POPULATION = 2000
 _REALS = (
     "importation",
     "transmissibility",
-    "isolation_chance",
     "mask_uptake",
     "mask_factor",
     "vaccine_factor",
@@ -86,6 +85,7 @@ def _constants(model: "Community") -> Iterator[str]:
     yield f"INITIAL-INFECTED = {model.initial_infected};"
     yield f"WARD-BEDS = {ward};"
     yield f"ICU-BEDS = {icu};"
+    yield f"ISOLATION-CHANCE = {_real(model._isolation_chance)};"
     for name in _REALS:
         yield f"{name.upper().replace('_', '-')} = {_real(getattr(model, name))};"
     yield f"LOCKDOWN-WEIGHT = {_real(model.lockdown_weight or 0)};"

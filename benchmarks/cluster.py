@@ -1,6 +1,7 @@
 """The entrant that runs replicates on a Dask cluster of this machine."""
 
 import atexit
+import logging
 from functools import cache
 
 from benchmarks import ours
@@ -16,6 +17,7 @@ def _scheduler(workers):
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
+        silence_logs=logging.CRITICAL,
         dashboard_address=None,
         # Even with no dashboard the scheduler serves HTTP, which must stay on this machine too.
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

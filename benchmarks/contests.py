@@ -37,6 +37,8 @@ class Contest:
     """The contest's name in the chart, if it has peers."""
     prepare: tuple[str, ...] = ()
     """A module to run first, and its arguments."""
+    rounds: int = 1
+    """Times to go through the entries, pooling their runs. A ratio near 1 is otherwise at the mercy of drift."""
 
 
 def _pair(label, second, **options):
@@ -147,6 +149,7 @@ CONTESTS = {
         ),
         SCALING,
         "Model × replicates",
+        rounds=2,
     ),
     "cluster": Contest(
         {},

@@ -21,7 +21,9 @@ def table(name, processes):
     contest = CONTESTS[name]
     if contest.prepare:
         processes.output(["-m", *contest.prepare])
-    return tables.write(contest, [processes.measure(contest, entry) for entry in contest.entries])
+    rounds = [[processes.measure(contest, entry) for entry in contest.entries] for _ in range(contest.rounds)]
+    pooled = [own[0] | {"runs": [run for each in own for run in each["runs"]]} for own in zip(*rounds, strict=True)]
+    return tables.write(contest, pooled)
 
 
 def main(names):

@@ -23,7 +23,7 @@ from epihelm.core.trace import Trace
 MAX_REPLICATES = 10_000_000
 # A batch is stepped as a whole. Its state should stay in the processor's cache, and its series in little memory;
 # and it should be over in seconds, since a stopped run loses it. Within that, larger spreads Python's cost thinner.
-_STATE_BYTES = 2**25
+_STATE_BYTES = 2**24
 _SERIES_BYTES = 2**26
 _AGENTS = 2**24
 _ROWS = 2048

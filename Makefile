@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-KERNEL_TESTS := tests/models tests/core/test_random.py
+KERNEL_TESTS := tests/models tests/core/test_random.py tests/properties
 
 .PHONY: install demo test lint bench
 
@@ -11,7 +11,7 @@ demo: .venv/base.stamp
 	$(BIN)/epihelm optimize town
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --dist loadgroup
+	$(BIN)/pytest --numprocesses auto --dist loadgroup --ignore tests/properties
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds-checked $(BIN)/pytest --numprocesses auto --dist loadfile $(KERNEL_TESTS)
 
 lint: install

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measure import megabytes, package
+from benchmarks.measure import folder_megabytes, megabytes, package
 
 
 @package("epihelm")
@@ -27,7 +27,6 @@ def run_study(study, replicates=None, empty_caches=False):
             _, status, usage = os.wait4(process.pid, 0)
         if status:
             raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-        size = sum(file.stat().st_size for file in out.rglob("*") if file.is_file())
-        return {"peak_mb": megabytes(usage), "folder_mb": size / 1e6}
+        return {"peak_mb": megabytes(usage), "folder_mb": folder_megabytes(out)}
 
     return run

@@ -166,6 +166,12 @@ CONTESTS = {
         ("Run, s (range)", "Times the first", "Peak MB", "Peak over the first", "Folder, MB"),
         "Replicates",
     ),
+    "saving": Contest(
+        {"population": 1000},
+        tuple(Entry(f"{count:,}", "ours", "saving", {"replicates": count}) for count in (1000, 5000)),
+        ("Run, s (range)", "Folder, MB"),
+        "Replicates",
+    ),
     "start-up": Contest(
         {"study": "sir"},
         (Entry("First ever", "commands", "run_study", {"empty_caches": True}), Entry("Later", "commands", "run_study")),

@@ -9,6 +9,7 @@ import sys
 import time
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from statistics import mean
 
 import psutil
@@ -26,6 +27,10 @@ def timed(work):
 def megabytes(usage):
     """The peak memory in a process's resource usage."""
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def folder_megabytes(folder):
+    return sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file()) / 1e6
 
 
 def peak_megabytes():

@@ -1,6 +1,8 @@
 """epihelm's entrants, through the public interface."""
 
-from benchmarks.measure import package
+from tempfile import TemporaryDirectory
+
+from benchmarks.measure import folder_megabytes, package
 
 
 def runner(model, threads=1, replicates=1, scheduler=None):
@@ -54,6 +56,21 @@ def default(kind, population=None, **running):
     import epihelm as eh
 
     return runner(getattr(eh, kind)(**{"population": population} if population else {}), **running)
+
+
+@package("epihelm")
+def saving(population, replicates):
+    """What a cluster leaves to the user's machine: the statistics and the result folder."""
+    import epihelm as eh
+
+    runs = eh.simulate(eh.Community(population=population), replicates=replicates, workers=1)
+
+    def run(seed):
+        with TemporaryDirectory() as folder:
+            eh.save_result(runs, folder)
+            return {"folder_mb": folder_megabytes(folder)}
+
+    return run
 
 
 @package("epihelm")

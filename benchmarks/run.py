@@ -6,6 +6,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 from benchmarks import blocks, chart, machine, tables
 from benchmarks.contests import CONTESTS
 from benchmarks.processes import Processes
@@ -29,7 +31,7 @@ def table(name, processes):
 def main(names):
     if unknown := [name for name in names if name not in NAMES]:
         sys.exit(f"There is no contest called {unknown[0]}. Choose from: {', '.join(NAMES)}.")
-    failed = []
+    failed, began = [], psutil.cpu_times()
     with tempfile.TemporaryDirectory() as scratch:
         processes = Processes(scratch)
         for name in names:
@@ -41,7 +43,7 @@ def main(names):
                 failed.append(name)
                 continue
             page = blocks.replace(PAGE.read_text("utf-8"), name, text)
-            PAGE.write_text(blocks.replace(page, "machine", machine.describe()), "utf-8")
+            PAGE.write_text(blocks.replace(page, "machine", machine.describe(began)), "utf-8")
             print(f"{name}, in {time.perf_counter() - start:.0f} s\n\n{text}\n", flush=True)
     chart.draw(PAGE.read_text("utf-8"), CHART)
     if failed:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from epihelm.core.policies import Constant, Policy
-from epihelm.core.words import listed, number, span
+from epihelm.core.words import centre, listed, number, span
 
 Estimate: TypeAlias = Mapping[str, Any]
 Outcomes: TypeAlias = Mapping[str, Estimate]
@@ -29,7 +29,7 @@ def with_interval(estimate: Estimate) -> str:
     """'626 (95% CI 624 to 629)', or the number alone where it has no interval."""
     if estimate["ci_low"] is None or estimate["ci_low"] == estimate["ci_high"]:
         return number(estimate["mean"])
-    return f"{number(estimate['mean'])} (95% CI {span(estimate['ci_low'], estimate['ci_high'])})"
+    return f"{centre(estimate)} (95% CI {span(estimate['ci_low'], estimate['ci_high'])})"
 
 
 def change(noun: str, gap: Estimate) -> str:
@@ -41,7 +41,7 @@ def change(noun: str, gap: Estimate) -> str:
     if gap["ci_low"] == gap["ci_high"] == 0:
         return f"{noun} unchanged"
     if within_noise(gap):
-        return f"{noun} within noise (difference {number(gap['mean'])}, 95% CI {span(gap['ci_low'], gap['ci_high'])})"
+        return f"{noun} within noise (difference {centre(gap)}, 95% CI {span(gap['ci_low'], gap['ci_high'])})"
     low, high = sorted((abs(gap["ci_low"]), abs(gap["ci_high"])))
     size = with_interval({"mean": abs(gap["mean"]), "ci_low": low, "ci_high": high})
     return f"{noun} {'lower' if gap['mean'] < 0 else 'higher'} by {size}"

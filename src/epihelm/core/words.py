@@ -1,7 +1,8 @@
 """Numbers and names as people read them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 
 def number(value: float | None) -> str:
@@ -20,10 +21,19 @@ def span(low: float | None, high: float | None) -> str:
     """An interval, with more digits if its ends would otherwise look equal."""
     if low is None or high is None or not math.isfinite(low + high):
         return "–"
-    if number(low) == number(high) and low != high:
-        decimals = max(1 - math.floor(math.log10(abs(high - low))), 0)
-        return f"{low:,.{decimals}f} to {high:,.{decimals}f}"
-    return f"{number(low)} to {number(high)}"
+    return f"{_beside(low, low, high)} to {_beside(high, low, high)}"
+
+
+def centre(estimate: Mapping[str, Any]) -> str:
+    """An estimate's mean, with as many digits as its interval gets, so that it never seems to lie outside."""
+    mean, low, high = (estimate[key] for key in ("mean", "ci_low", "ci_high"))
+    return number(mean) if None in (mean, low, high) or not math.isfinite(low + high) else _beside(mean, low, high)
+
+
+def _beside(value: float, low: float, high: float) -> str:
+    if number(low) != number(high) or low == high:
+        return number(value)
+    return f"{value:,.{max(1 - math.floor(math.log10(abs(high - low))), 0)}f}"
 
 
 def label(name: str) -> str:

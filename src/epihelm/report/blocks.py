@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from epihelm.core.words import number, span
+from epihelm.core.words import centre, number, span
 from epihelm.report.style import Chart
 
 
@@ -35,4 +35,4 @@ def estimate_cell(estimate: Mapping[str, Any]) -> str:
     if estimate["ci_low"] == estimate["ci_high"]:
         return number(estimate["mean"])
     interval = span(estimate["ci_low"], estimate["ci_high"]).replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{number(estimate['mean'])} ({interval})"
+    return f"{centre(estimate)} ({interval})"

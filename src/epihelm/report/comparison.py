@@ -8,7 +8,7 @@ import altair as alt
 import pandas as pd
 
 from epihelm.core.outcomes import COST_PREFIX
-from epihelm.core.words import label, number, span
+from epihelm.core.words import centre, label, number, span
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table, estimate_cell
 from epihelm.report.result import Result
@@ -80,7 +80,7 @@ def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
     rows = []
     for outcome, values in summary["scenarios"][name].items():
         partly = f" (in {values['replicates']:,} runs)" if values["replicates"] < summary["replicates"] else ""
-        row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, number(values["mean"])]
+        row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, centre(values)]
         row += [span(values[f"{x}_low"], values[f"{x}_high"]) for x in ranges] if random else []
         rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
     return Table(name, header, rows, folded=len(summary["scenarios"]) > 2)

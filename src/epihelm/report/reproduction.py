@@ -7,7 +7,7 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from epihelm.core.words import number, span
+from epihelm.core.words import centre, number, span
 from epihelm.report import style
 from epihelm.report.blocks import Section, Table
 from epihelm.report.result import Result
@@ -22,7 +22,7 @@ def r0_sections(result: Result) -> list[Section]:
         return []
     r0 = result.summary["r0"]
     theory = [name for name in _LINES if name in r0]
-    row = [number(r0["mean"]), span(r0["ci_low"], r0["ci_high"]), *(number(r0[name]) for name in theory)]
+    row = [centre(r0), span(r0["ci_low"], r0["ci_high"]), *(number(r0[name]) for name in theory)]
     table = Table("R0 by the index-case method", ["Estimate", "95% CI", *map(str.title, theory)], [row], key=True)
     chart = partial(_sweep_chart, r0, result.tables["r0_sweep"])
     return [Section("The basic reproduction number", tables=[table], charts={"r0-sweep": chart})]

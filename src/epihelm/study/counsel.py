@@ -17,7 +17,7 @@ from epihelm.core.executor import Executor, Threads
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy, Schedule
 from epihelm.core.progress import track
-from epihelm.core.words import number, span
+from epihelm.core.words import centre, span
 from epihelm.models.fitted.hindsight import plan_schedule
 from epihelm.models.fitted.model import WEEK, FittedCountry
 from epihelm.report.result import Result, answering
@@ -190,7 +190,7 @@ def _doubts(rows: Sequence[dict[str, Any]], comparison: Comparison) -> list[str]
 
 def _range(estimate: dict[str, Any], signed: bool = False) -> str:
     sign = "+" * (signed and estimate["mean"] > 0)
-    return f"{sign}{number(estimate['mean'])} (95% of the ensemble: {span(estimate['ci_low'], estimate['ci_high'])})"
+    return f"{sign}{centre(estimate)} (95% of the ensemble: {span(estimate['ci_low'], estimate['ci_high'])})"
 
 
 def _outlook(comparison: Comparison, name: str, horizon: int | None) -> list[str]:

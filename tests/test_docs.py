@@ -61,7 +61,7 @@ def test_the_readme_in_python(capsys):
     subprocess.run([sys.executable, "-c", f"import gymnasium; {make}.reset(seed=1)"], check=True)
 
 
-@pytest.mark.parametrize("line", ["epihelm app", "epihelm watch spatial"])
+@pytest.mark.parametrize("line", ["epihelm app", "epihelm watch classroom"])
 def test_the_readme_commands_that_stay_open(line, tmp_path, request):
     assert line in starting_points()
     environment = request.getfixturevalue("screen") if "watch" in line else os.environ | {"BROWSER": "true"}

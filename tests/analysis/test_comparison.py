@@ -88,3 +88,21 @@ def test_the_paired_interval_allows_for_outbreaks_that_die_out_on_one_side_only(
 def test_a_constant_lever_does_not_fade_as_runs_end():
     bands = eh.simulate(eh.SEIR(), eh.Constant(mask=0.6)).bands.query("signal == 'mask' and replicates > 0")
     assert (bands["mean"] == 0.6).all() and bands["replicates"].nunique() > 5
+
+
+def test_a_winner_that_only_puts_infections_off_is_flagged():
+    hold = eh.Threshold(on_above=100, lockdown=1)
+    short, long = (eh.SEIR(population=10_000, initial_infected=20, steps=steps) for steps in (150, 2000))
+    assert "'hold' ends with the outbreak still going" in eh.compare(short, {"no": None, "hold": hold}).warnings[0]
+    assert eh.compare(long, {"no": None, "hold": hold}).warnings == []
+
+
+def test_a_widened_interval_stays_within_what_is_possible():
+    model = eh.SEIR(population=3000, initial_infected=10)
+    gap = eh.compare(model, {"masks": eh.Constant(mask=1), "no": None}, replicates=30).between("no", "masks")
+    assert gap["infections"]["ci_low"] < gap["infections"]["runs_low"] and gap["infections"]["ci_high"] < 3000
+
+
+def test_an_agent_given_as_a_policy_is_explained():
+    with pytest.raises(eh.InputError, match=r"asked for 1, .* a dict of susceptible"):
+        eh.simulate(eh.SIR(), lambda observation: observation[1])

@@ -8,9 +8,10 @@ import pytest
 import epihelm as eh
 from epihelm.calibration.assumptions import FitSettings, central
 from epihelm.calibration.backtest import run_backtest
-from epihelm.calibration.compartments import compartments_of, reports_of
+from epihelm.calibration.compartments import compartments_of
 from epihelm.calibration.default import fit_default
 from epihelm.calibration.gdp import falling_curve_of
+from epihelm.calibration.reports import reports_of
 from epihelm.calibration.smooth import fit_smooth
 from epihelm.data.country import read_data
 from epihelm.models.fitted.hindsight import plan_schedule
@@ -111,6 +112,58 @@ def test_looking_ahead_gives_a_rule_and_says_what_is_missing(cli_json):
     assert all(
         text in " ".join(summary["warnings"]) for text in ("inferred from new cases", "typical one", "tested to 28")
     )
+
+
+def still(table, column, days):
+    """The table with nothing new in a column for its last days."""
+    return table.assign(**{column: table[column].clip(upper=table[column].iloc[-days - 1])})
+
+
+@pytest.mark.parametrize("blank", [True, False])
+def test_deaths_that_lag_do_not_lower_fatality(blank):
+    table = synthetic.country(1, 200)[0]
+    late = table.assign(total_deaths=table["total_deaths"][:-30]) if blank else still(table, "total_deaths", 30)
+    whole, cut = (compartments_of(reports_of(read_data(x)), STATED, False) for x in (table, late))
+    assert cut.fatality[-1] == pytest.approx(whole.fatality[-1], rel=0.2)
+    assert cut.people.sum(axis=0)[-1] == pytest.approx(whole.people.sum(axis=0)[-1], rel=1e-4)
+    assert "No deaths are reported after 2021-06-19" in reports_of(read_data(late)).warnings[0]
+
+
+def test_last_days_that_are_not_in_yet_are_not_a_fall():
+    table = synthetic.country(1, 200)[0]
+    assert reports_of(read_data(table)).warnings == ()
+    reports = reports_of(read_data(still(table, "total_cases", 3)))
+    assert len(reports) == 197 and "not yet reported" in reports.warnings[0]
+    table.loc[199, "total_cases"] = table.loc[198, "total_cases"] + 5
+    assert "leave it out with --end" in reports_of(read_data(table)).warnings[0]
+    faded = table.assign(total_cases=(1000 * (1 - 0.95**table.index)).astype(int) + 10, total_deaths=0)
+    assert len(reports_of(read_data(faded))) == 200
+
+
+def test_recoveries_that_lag_do_not_raise_the_infectious():
+    table = synthetic.country(1, 200)[0]
+    table["total_recovered"] = (0.98 * table["total_cases"].shift(10, fill_value=0)).round()
+    whole, late = (
+        reports_of(read_data(x)) for x in (table, table.assign(total_recovered=table["total_recovered"][:-3]))
+    )
+    assert late.active[-1] == pytest.approx(whole.active[-1], rel=0.1)
+
+
+def test_an_alert_level_is_not_taken_for_the_index():
+    table = synthetic.country(1, 200)[0]
+    reports = reports_of(read_data(table.assign(stringency_index=table["stringency_index"] // 20)))
+    assert reports.stringency is None and "alert level" in reports.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("code", "end", "advice"),
+    [("JPN", "2020-12-17", "hold stringency at 43 and"), ("CAN", "2021-06-15", "lower stringency now from 74 to 63")],
+)
+def test_a_change_is_advised_only_if_it_clearly_pays(shared_data, code, end, advice):
+    result = eh.advise(shared_data / "countries" / f"{code}.csv", end=end, horizon=28)
+    assert advice in result.summary["answer"][0]
+    assert result.summary["beyond_horizon"]["beats_hold"] == ("hold" not in advice)
+    assert result.summary["today"]["stringency"] in set(result.table("series").query("step == 1")["stringency"])
 
 
 def test_cases_alone_give_a_forecast_and_no_plan(cli, cli_json):

@@ -189,3 +189,28 @@ def test_a_run_that_cannot_fit_is_refused_with_the_estimate(monkeypatch):
     monkeypatch.setattr("epihelm.core.machine.free_memory", lambda: 8e9)
     with pytest.raises(eh.InputError, match=r"needs about 33\.0 GB of memory and 8\.0 GB is free"):
         eh.simulate(eh.Community(population=10**9), replicates=1)
+
+
+def test_periods_may_be_given_in_days():
+    days = eh.Community(latent_period=3, infectious_period=5, immune_period=100, r0=2)
+    assert days.model_dump() == eh.Community(exposed_mean=6, mild_mean=10, immune_mean=200, r0=2).model_dump()
+    assert days.replace(latent_period=4).exposed_mean == 8 and days.replace(exposed_mean=5).mild_mean == 10
+    with pytest.raises(eh.InputError, match="latent_period: and exposed_mean set the same thing"):
+        eh.Community(latent_period=3, exposed_mean=6)
+
+
+def test_the_publications_surprising_defaults_are_flagged():
+    def warnings(**values):
+        return " ".join(
+            eh.simulate(eh.Community(population=1000, initial_infected=30, **values), replicates=3).warnings
+        )
+
+    assert "7.5 days" in warnings() and warnings(immune_period=30) == ""
+    assert "50% of mild cases stay home" in warnings(mask_uptake=0.5)
+    assert "stay home" not in warnings(mask_uptake=0.5, isolation=0.8)
+
+
+def test_days_over_capacity_count_either_kind_of_bed():
+    runs = eh.simulate(eh.Community(population=2000, initial_infected=30, ward_beds=60, icu_beds=20), replicates=3)
+    over = runs.series.query("step > 0 and (ward > 60 or icu > 20)").groupby("replicate").size()
+    assert runs.outcomes["days_over_capacity"].tolist() == (over / 2).tolist()

@@ -58,6 +58,10 @@ def values_of(annotation, limits):
         return values_of(parts[0], limits | limits_of(parts[1].metadata))
     if origin in (Union, UnionType):
         return st.one_of([values_of(part, limits) for part in parts if part is not NoneType])
+    if origin is dict:
+        return st.dictionaries(
+            st.sampled_from(["mask", "intensity", "stringency"]), values_of(parts[1], {}), max_size=1
+        )
     if origin is Literal:
         return st.sampled_from(parts)
     if origin is tuple:
@@ -170,7 +174,7 @@ def sweeps(draw, kind):
     sweep = {"method": draw(st.sampled_from(["factorial", "grid", "sobol"])), "samples": 8}
     for name in draw(st.sampled_from([["model"], ["levers"], ["model", "levers"]])):
         sweep[name] = draw(some_of({key: levels(x) for key, x in tables[name].items()}, 1, 2))
-    outcomes = st.sampled_from([*model_class(kind).headline, "last_step", "died_out"])
+    outcomes = st.sampled_from([*model_class(kind)().headline, "last_step", "died_out"])
     return sweep | draw(some_of({"outcomes": st.lists(outcomes, min_size=1, max_size=2)}))
 
 

@@ -172,7 +172,7 @@ def test_rules_do_what_they_say():
     )
     assert levers_for(policy, [0, 10, 11, 4, 3, 9, 0]) == [0, 0.25, 1, 1, 0.25, 0.25, 0]
     assert policy.describe() == (
-        "closure at 0.25 from step 1 until step 6; but closure at 1 once infectious is above 10, off below 4"
+        "closure at 1 once infectious is above 10, off below 4, otherwise at 0.25 from step 1 until step 6"
     )
 
 
@@ -208,3 +208,18 @@ def test_easing_off_before_the_horizon_is_warned_of():
 
 def test_close_ends_of_an_interval_are_told_apart():
     assert span(359.827603, 359.952397) == "359.83 to 359.95"
+
+
+def test_a_lever_is_not_used_before_it_is_available(tmp_path):
+    model = eh.SEIR(initial_infected=20, steps=60)
+    limits = {"not_before": {"mask": 20, "distancing": 60, "lockdown": 60}, "rules": {"generations": 2}}
+    best = eh.optimize(model, replicates=30, **limits)
+    eh.save_policy(best.policy, tmp_path / "best.json")
+    for runs in (best.comparison.runs["best_constant"], eh.simulate(model, eh.load_policy(tmp_path / "best.json"))):
+        used = runs.series.groupby("step")[["mask", "distancing", "lockdown"]].max()
+        assert (used["mask"].ne(0).idxmax(), used["distancing"].max(), used["lockdown"].max()) == (21, 0, 0)
+    assert "with no mask before step 20" in best.answer
+    with pytest.raises(eh.InputError, match="cannot wait for a lever"):
+        eh.optimize(model, method="qlearning", **limits)
+    with pytest.raises(eh.InputError, match="Did you mean 'mask'"):
+        eh.optimize(model, not_before={"masks": 1})

@@ -10,6 +10,7 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.design import design_of
+from epihelm.analysis.horizon import horizon_warning
 from epihelm.analysis.intervals import as_ensemble, paired_outcome, summarise
 from epihelm.analysis.regression import Regression, regress
 from epihelm.analysis.runs import (
@@ -79,7 +80,13 @@ class Comparison(Reporting):
 
     @property
     def warnings(self) -> list[str]:
-        found = [f"Scenario '{name}': {text}" for name, runs in self.runs.items() for text in runs.warnings]
+        each = {name: runs.warnings for name, runs in self.runs.items()}
+        found = [text for text in each[self.reference] if all(text in own for own in each.values())]
+        found += [f"Scenario '{name}': {text}" for name, own in each.items() for text in own if text not in found]
+        best, *others = self.ranking
+        if others and not self.runs[best].model.ensemble:
+            most_spent = max(others, key=lambda name: self.runs[name].outcomes["infections"].mean())
+            found += horizon_warning(best, self.runs[best], self.runs[most_spent])
         return sentences.sample_size_warnings(self.statistics, self._replicates) + found
 
     def between(self, name: str, other: str) -> Statistics:
@@ -112,7 +119,7 @@ class Comparison(Reporting):
             "scenarios": self.statistics,
             "differences": self._differences,
             "findings": [
-                sentences.difference(name, self.reference, gaps, model.headline)
+                sentences.difference(name, self.reference, gaps, model.headline, model.ensemble)
                 for name, gaps in self._differences.items()
             ],
         }

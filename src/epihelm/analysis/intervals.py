@@ -75,7 +75,10 @@ def paired_difference(
             half = stdtrit(runs - 1, 0.975) * np.sqrt(
                 result["sd"] ** 2 / runs + (major.mean() - minor.mean()) ** 2 / runs**2
             )
-            result["ci_low"], result["ci_high"] = result["mean"] - half, result["mean"] + half
+            # The widening stops at the greatest difference that any two runs have.
+            reach = np.nanmax(both).astype(np.float64) - np.nanmin(both)
+            result["ci_low"] = np.minimum(result["ci_low"], np.maximum(result["mean"] - half, -reach))
+            result["ci_high"] = np.maximum(result["ci_high"], np.minimum(result["mean"] + half, reach))
     return result
 
 

@@ -132,6 +132,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "step_unit": model.step_unit,
         "start_date": (day := getattr(model, "start_date", None)) and day.isoformat(),
         "r0": model.reproduction_numbers() if isinstance(model, Reproducing) else None,
+        "flows": [signal.name for signal in model.signals if signal.flow],
         "panels": [asdict(panel) for panel in model.panels],
     }
 

@@ -25,14 +25,14 @@ def within_noise(gap: Estimate) -> bool:
     return bool(gap["ci_low"] is None or gap["ci_low"] <= 0 <= gap["ci_high"])
 
 
-def with_interval(estimate: Estimate) -> str:
+def with_interval(estimate: Estimate, interval: str = "95% CI") -> str:
     """'626 (95% CI 624 to 629)', or the number alone where it has no interval."""
     if estimate["ci_low"] is None or estimate["ci_low"] == estimate["ci_high"]:
         return number(estimate["mean"])
-    return f"{centre(estimate)} (95% CI {span(estimate['ci_low'], estimate['ci_high'])})"
+    return f"{centre(estimate)} ({interval} {span(estimate['ci_low'], estimate['ci_high'])})"
 
 
-def change(noun: str, gap: Estimate) -> str:
+def change(noun: str, gap: Estimate, interval: str = "95% CI") -> str:
     """'infections lower by 12 (95% CI 10 to 14)', or that the difference is within noise."""
     if gap["mean"] is None:
         return f"{noun} not known"
@@ -41,16 +41,22 @@ def change(noun: str, gap: Estimate) -> str:
     if gap["ci_low"] == gap["ci_high"] == 0:
         return f"{noun} unchanged"
     if within_noise(gap):
-        return f"{noun} within noise (difference {centre(gap)}, 95% CI {span(gap['ci_low'], gap['ci_high'])})"
+        return f"{noun} within noise (difference {centre(gap)}, {interval} {span(gap['ci_low'], gap['ci_high'])})"
     low, high = sorted((abs(gap["ci_low"]), abs(gap["ci_high"])))
-    size = with_interval({"mean": abs(gap["mean"]), "ci_low": low, "ci_high": high})
+    size = with_interval({"mean": abs(gap["mean"]), "ci_low": low, "ci_high": high}, interval)
     return f"{noun} {'lower' if gap['mean'] < 0 else 'higher'} by {size}"
 
 
-def difference(name: str, other: str, gaps: Outcomes, headline: Sequence[str]) -> str:
+def difference(name: str, other: str, gaps: Outcomes, headline: Sequence[str], ensemble: bool = False) -> str:
     """How one scenario differs from another."""
     nouns = {x: "the peak" if x == "peak_infectious" else x.replace("_", " ") for x in headline[:3] if x in gaps}
-    return f"Against '{other}', '{name}' has {listed(change(noun, gaps[x]) for x, noun in nouns.items())}."
+    interval = "95% of the ensemble:" if ensemble else "95% CI"
+    known = {x: gaps[x]["replicates"] for x in nouns if 0 < gaps[x]["replicates"] < gaps["cost"]["replicates"]}
+    changes = (
+        change(noun, gaps[x], interval) + (f" in the {known[x]:,} runs where both have one" if x in known else "")
+        for x, noun in nouns.items()
+    )
+    return f"Against '{other}', '{name}' has {listed(changes)}."
 
 
 def single(name: str, outcomes: Outcomes, step_unit: str) -> list[str]:
@@ -122,7 +128,8 @@ def method_notes(replicates: int | None, scenarios: int, ensemble: bool) -> list
     if scenarios > 1:
         notes.append(
             "Scenarios share their random draws, and differences are taken replicate by replicate. Each interval "
-            "holds by itself; among many, about one in twenty will miss. The ranking is by the objective's cost, "
-            "whose weights are a choice of values."
+            "holds by itself; among many, about one in twenty will miss. Where some outbreaks die out, it is widened "
+            "for one more pair in which only one side does. The ranking is by the objective's cost, whose weights are "
+            "a choice of values."
         )
     return notes

@@ -25,6 +25,7 @@ _CONTROLS = {
     "--population": "the field 'Population'",
     "--column": "the field 'Your column names':",
     "--date-order": "the field 'Order of dates':",
+    "objective.death_weight": "the price of a death",
     "--horizon": "'Days to look ahead'",
 }
 
@@ -89,7 +90,8 @@ def country_page(input: Inputs, session: Session) -> list[Slot]:
     @reactive.effect
     @reactive.event(input.advise)
     def _advise() -> None:
-        horizon = input.horizon()
-        start(lambda country: advise(country, horizon=horizon))
+        horizon, price = input.horizon(), input.death_weight()
+        settings = {} if price is None else {"objective.death_weight": price}
+        start(lambda country: advise(country, horizon=horizon, settings=settings))
 
     return [slot]

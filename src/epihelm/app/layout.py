@@ -8,9 +8,11 @@ from shiny import ui
 
 from epihelm.app import limits
 from epihelm.app.manual import manual_pages
+from epihelm.models.fitted.model import FittedCountry
 from epihelm.search.methods import METHODS
 from epihelm.study.files import examples, parse_study
 
+_DEATH_WEIGHT = FittedCountry.model_fields["death_weight"].default
 _EMPTY: Any = None
 FIRST_EXAMPLE = "seven-scenarios"
 MODELS = {
@@ -139,6 +141,7 @@ def _country() -> Tag:
         ui.input_text("columns", "Your column names", placeholder="total_cases=Confirmed, date=Day", update_on="blur"),
         ui.input_select("date_order", "Order of dates", orders),
         ui.input_numeric("horizon", "Days to look ahead (empty to look back)", _EMPTY, min=1),
+        ui.input_numeric("death_weight", "Price of a death, in years of GDP per head", _DEATH_WEIGHT, min=0),
         ui.input_action_button("fit", "Fit and backtest", class_="btn-outline-primary"),
         ui.input_action_button("advise", "Advise", class_="btn-primary"),
     ]

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epihelm.calibration.assumptions import Assumptions
-from epihelm.calibration.compartments import Reports, compartments_of, reports_of
+from epihelm.calibration.compartments import compartments_of
+from epihelm.calibration.reports import Reports, reports_of
 from epihelm.calibration.smooth import fit_smooth
 from epihelm.core.arrays import Floats
 from epihelm.core.errors import InputError

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from epihelm.calibration.assumptions import USUAL_REPORTED_SHARE, Assumptions, FitSettings, central, spread_around
 from epihelm.calibration.backtest import HORIZONS, Backtest, half_width, run_backtest
-from epihelm.calibration.compartments import USUAL_FATALITY, Reports, compartments_of, reports_of
+from epihelm.calibration.compartments import USUAL_FATALITY, compartments_of
 from epihelm.calibration.gdp import GdpCurve, falling_curve_of
+from epihelm.calibration.reports import Reports, reports_of
 from epihelm.calibration.rungs import huber_losses
 from epihelm.calibration.smooth import SmoothFit, fit_smooth
 from epihelm.core.arrays import Array, Floats
@@ -147,18 +148,15 @@ class DefaultFit:
         found = {
             "Recoveries are missing, end early or are not believable, so the infectious are inferred from new "
             "cases and the infectious period.": reports.active is None,
-            f"There are no deaths in the data, so {USUAL_FATALITY:.1%} of infections are assumed fatal.": reports.deaths
-            is None,
-            "There is no stringency in the data, so the fit and forecast stand, but no policy can be weighed. Add the "
-            "OxCGRT file or a stringency_index column.": reports.stringency is None,
-            "Stringency ends before the cases do, and is held at its last value.": reports.stringency_ends_early,
+            f"There are no deaths in the data, or only a few days', so {USUAL_FATALITY:.1%} of infections are assumed "
+            "fatal.": reports.deaths is None,
             "There are no vaccinations in the data, so β(t) takes up their effect.": not reports.vaccinated.any(),
             "The data give no usable GDP curve, so plans use a typical one from five other countries: 11% of GDP "
             "lost at stringency 100, and an eighth of that at 50.": reports.stringency is not None
             and not (self.gdp and self.gdp.informative),
             f"There are too many cases for a quarter to be reported, so {share:.0%} are assumed to be.": raised,
         }
-        return [text for text, applies in found.items() if applies]
+        return [*reports.warnings, *(text for text, applies in found.items() if applies)]
 
     def _assumptions(self) -> list[str]:
         given, (low, high) = self.middle.data.assumptions, self.settings.stringency_effect

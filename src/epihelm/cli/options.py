@@ -1,10 +1,19 @@
 """Arguments and options that several commands share."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def _count(text: str) -> int:
+    """A whole number, which may have commas between its groups of digits."""
+    if not re.fullmatch(r"[+-]?\d+|\d{1,3}(,\d{2,3})*,\d{3}|\d+(_\d+)+", text.strip()):
+        raise BadParameter(f"'{text}' is not a whole number. Write it as 5400000 or 5,400,000.")
+    return int(text.replace(",", ""))
+
 
 Study = Annotated[str, Argument(metavar="STUDY", help="A study file, or a name from `epihelm examples`.")]
 Data = Annotated[
@@ -25,6 +34,6 @@ Columns = Annotated[
     Option("--column", metavar="TIDY=YOURS", help="Your name for a column, as in new_cases=Positives; repeatable."),
 ]
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2020.")]
-Population = Annotated[int | None, Option(metavar="N", help="The population, in place of the file's.")]
+Population = Annotated[int | None, Option(metavar="N", parser=_count, help="The population, in place of the file's.")]
 Start = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day to use.")]
 End = Annotated[datetime | None, Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day to use.")]

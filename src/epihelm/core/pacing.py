@@ -1,6 +1,10 @@
 """Deciding only now and then, on late news, in limited moves."""
 
+from collections.abc import Mapping
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from epihelm.core.actions import toward
 from epihelm.core.arrays import Ints, Settings, Signals
@@ -8,6 +12,8 @@ from epihelm.core.model import MAX_STEPS, Model
 from epihelm.core.parameters import parameter
 from epihelm.core.policies import Controller, Nested, Policy
 from epihelm.core.simulation import Simulation
+
+FirstSteps = dict[str, Annotated[int, Field(ge=0, le=10**9)]]
 
 
 class Delay:
@@ -53,6 +59,19 @@ def paced(control: Controller, simulation: Simulation, every: int, delay: int, l
     return slowed
 
 
+def withheld(control: Controller, simulation: Simulation, not_before: Mapping[str, int]) -> Controller:
+    """A controller whose levers stay at their defaults until the steps given."""
+    defaults = {name: simulation.model.lever(name).default for name in not_before}
+
+    def limited(signals: Signals) -> Settings:
+        settings = dict(control(signals))
+        for name in settings.keys() & not_before.keys():
+            settings[name] = np.where(signals["step"] < not_before[name], defaults[name], settings[name])
+        return settings
+
+    return limited if not_before else control
+
+
 class Paced(Policy):
     """Another policy, under a real decision maker's limits."""
 
@@ -61,20 +80,25 @@ class Paced(Policy):
     decide_every: int = parameter(1, "Steps between decisions.", unit="steps", ge=1, le=MAX_STEPS)
     delay: int = parameter(0, "How late signals are seen.", unit="steps", ge=0, le=1000)
     limit_moves: bool = parameter(False, "Whether a lever that has moves gets only one at each decision.")
+    not_before: FirstSteps = parameter({}, "For some levers, the step until which they stay at their defaults.")
 
     def start(self, simulation: Simulation) -> Controller:
-        return paced(self.policy.start(simulation), simulation, self.decide_every, self.delay, self.limit_moves)
+        control = withheld(self.policy.start(simulation), simulation, self.not_before)
+        return paced(control, simulation, self.decide_every, self.delay, self.limit_moves)
 
     def describe(self) -> str:
         limits = {
             f"deciding every {self.decide_every} steps": self.decide_every > 1,
             f"on figures {self.delay} steps old": self.delay > 0,
             "moving there gradually": self.limit_moves,
+            **{f"with no {x} before step {step}": x in self.settings() for x, step in self.not_before.items()},
         }
         return ", ".join([self.policy.describe(), *(text for text, applies in limits.items() if applies)])
 
     def check(self, model: Model) -> None:
         self.policy.check(model)
+        for name in self.not_before:
+            model.lever(name)
 
     def settings(self) -> Settings:
         return self.policy.settings()

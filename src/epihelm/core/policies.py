@@ -221,7 +221,17 @@ class Function(Policy):
     function: Controller
 
     def start(self, simulation: Simulation) -> Controller:
-        return self.function
+        def control(signals: Signals) -> Settings:
+            try:
+                return self.function(signals)
+            except KeyError as error:
+                raise InputError(
+                    f"The policy asked for {error}, which it was not given. A function gets a dict of "
+                    f"{', '.join(signals)}, and returns a dict of levers. An agent that takes observations is scored "
+                    "in epihelm.Env instead."
+                ) from error
+
+        return control
 
     def describe(self) -> str:
         return f"the Python function {getattr(self.function, '__name__', 'given')}"

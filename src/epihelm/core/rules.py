@@ -93,11 +93,15 @@ class Rules(Policy):
         return follow([RuleArrays(x.lever, x.signal, *np.array(x.numbers())) for x in self.rules], simulation)
 
     def describe(self) -> str:
-        text, seen = "", set()
+        by_lever: dict[str, list[str]] = {}
         for rule in self.rules:
-            text += ("; but " if rule.lever in seen else "; ") + rule.describe()
-            seen.add(rule.lever)
-        return text[2:] or "do nothing"
+            by_lever.setdefault(rule.lever, []).insert(0, rule.describe())
+        # The rule that wins comes first, as one would say it.
+        courses = (
+            ", otherwise ".join([first, *(text.removeprefix(f"{lever} ").removesuffix(" throughout") for text in rest)])
+            for lever, (first, *rest) in by_lever.items()
+        )
+        return "; ".join(courses) or "do nothing"
 
     def settings(self) -> Mapping[str, list[float]]:
         return {x.lever: [rule.value for rule in self.rules if rule.lever == x.lever] for x in self.rules}

@@ -58,9 +58,17 @@ def _interval(summary: Mapping[str, Any]) -> str:
     return "95% range of the ensemble" if summary["model"]["ensemble"] else "95% confidence interval"
 
 
+def _partly(summary: Mapping[str, Any], values: Mapping[str, Any]) -> str:
+    return f" (in {values['replicates']:,} runs)" if values["replicates"] < summary["replicates"] else ""
+
+
 def _ranking_table(summary: Mapping[str, Any]) -> Table:
     columns = list(dict.fromkeys(["cost", *summary["model"]["headline"]]))
-    rows = [[name, *(estimate_cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
+
+    def cell(values: Mapping[str, Any]) -> str:
+        return estimate_cell(values) + (_partly(summary, values) if values["replicates"] else "")
+
+    rows = [[name, *(cell(summary["scenarios"][name][x]) for x in columns)] for name in summary["ranking"]]
     note = f": mean of {summary['replicates']:,} runs ({_interval(summary)})" if summary["model"]["stochastic"] else ""
     return Table(f"Lowest cost first{note}", ["Scenario", *map(label, columns)], rows, key=True)
 
@@ -79,8 +87,7 @@ def _outcome_table(summary: Mapping[str, Any], name: str) -> Table:
     header += [f"Difference from '{summary['reference']}'"] if gaps else []
     rows = []
     for outcome, values in summary["scenarios"][name].items():
-        partly = f" (in {values['replicates']:,} runs)" if values["replicates"] < summary["replicates"] else ""
-        row = [label(outcome.replace(COST_PREFIX, "cost:_")) + partly, centre(values)]
+        row = [label(outcome.replace(COST_PREFIX, "cost:_")) + _partly(summary, values), centre(values)]
         row += [span(values[f"{x}_low"], values[f"{x}_high"]) for x in ranges] if random else []
         rows.append(row + ([estimate_cell(gaps[outcome]) if outcome in gaps else "–"] if gaps else []))
     return Table(name, header, rows, folded=len(summary["scenarios"]) > 2)

@@ -44,7 +44,7 @@ def robustness_sections(result: Result) -> list[Section]:
         "Change in cost",
     ]
     text = (
-        "The search was repeated for weak, middling and strong measures. The changes are those of the policy advised, "
+        "The search was repeated for weak, middling and strong measures. The changes are those of the policy found, "
         f"against '{summary['reference']}', if that strength is the true one."
     )
     tables = [
@@ -62,7 +62,10 @@ def smooth_fit_sections(result: Result) -> list[Section]:
     charts = {f"fit-{x.replace('_', '-')}": partial(_fit_chart, result.tables["fit_bands"], x) for x in _FITTED}
     figures = [number(fit[x]) for x in ("beta", "gamma", "loss_sir", "loss_i")]
     table = Table(
-        "The central fit", ["Mean β per day", "γ per day", "loss_sir", "loss_i"], [figures], "scenarios" not in summary
+        "The central fit",
+        ["Mean β per day", "γ per day", "Error in S, I and R, people", "Error in I, people"],
+        [figures],
+        "scenarios" not in summary,
     )
     period = f"Fitted from {summary['period']['start']} to {summary['period']['end']}."
     text = (

@@ -41,6 +41,8 @@ def _rows(model: Mapping[str, Any], bands: pd.DataFrame, last_step: int | None, 
     last = int(bands["step"].max()) if last_step is None else last_step
     stride = -(-(last + 1) // (_MAX_POINTS + 1))
     rows = bands[(bands["step"] <= last) & (bands["step"] % stride == 0)].drop(columns=["sd", "replicates"])
+    # Nothing has flowed before the first step, which is not the same as a flow of 0.
+    rows = rows[(rows["step"] > 0) | ~rows["signal"].isin(model["flows"])]
     rows = rows.assign(signal=rows["signal"].map(label), scenario=rows["scenario"].astype(str))
     if model["start_date"]:
         days = rows["step"].to_numpy().astype("timedelta64[D]")

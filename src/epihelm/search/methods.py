@@ -35,7 +35,7 @@ def search(problem: Problem, method: str, settings: SearchSettings, checkpoint: 
     """Find a policy by the method named."""
     deadline = Deadline(settings.budget or (AUTO_BUDGET if method == "auto" else None))
     if method == "plan":
-        if problem.decide_every > 1 or problem.delay:
+        if not problem.unhindered:
             raise InputError("A planner decides at every step, on present figures. Drop decide_every and delay.")
         plan = _plan(problem, settings)
         return Search(Found("plan", plan.policy, plan.method), plan, {})
@@ -69,10 +69,9 @@ def _auto(problem: Problem, settings: SearchSettings, deadline: Deadline) -> Sea
     model = problem.model
     constant = Found("constant", problem.deploy(problem.best_constant), "No search did better beyond noise.")
     plan = _yardstick(problem, settings)
-    planned = (
-        [Found("plan", plan.policy, plan.method)] if plan and problem.decide_every == 1 and not problem.delay else []
-    )
-    tabular = not planned and model.population <= _TABLE_POPULATION and len(Actions(model)) <= _TABLE_ACTIONS
+    planned = [Found("plan", plan.policy, plan.method)] if plan and problem.unhindered else []
+    small = model.population <= _TABLE_POPULATION and len(Actions(model)) <= _TABLE_ACTIONS
+    tabular = small and not planned and not problem.not_before
     # The most readable come first.
     candidates = [constant, search_rules(problem, settings.rules, deadline.share(0.6 if tabular else 0.9)), *planned]
     if tabular and not deadline.passed():

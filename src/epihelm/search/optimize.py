@@ -9,16 +9,16 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.comparison import Comparison, ScenarioLike, resolve_scenarios
-from epihelm.analysis.runs import Scenarios, band_means, checked_model, checked_seed, run_scenarios
+from epihelm.analysis.horizon import horizon_warning
+from epihelm.analysis.runs import Scenarios, checked_model, checked_seed, run_scenarios
 from epihelm.core.arrays import Objective
 from epihelm.core.cluster import executor_for
-from epihelm.core.errors import InputError, choose
+from epihelm.core.errors import InputError, choose, inside
 from epihelm.core.executor import Executor
 from epihelm.core.model import Model
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy
 from epihelm.core.runner import MAX_REPLICATES
-from epihelm.core.words import number
 from epihelm.report.result import Reporting, Result, answering
 from epihelm.search.frontier import health_terms, trace_frontier
 from epihelm.search.methods import METHODS, Search, search
@@ -67,9 +67,10 @@ class Optimization(Reporting):
         note = "The search used other seeds than those scored here, and 'best_constant' was chosen on those too."
         tables = {"learning_curve": pd.DataFrame(self._curve)} if self._curve else {}
         tables |= policy_map(self.policy, runs[FOUND])
-        summary = {"search": details, "warnings": [*found.warnings, *self._horizon_warning()]}
+        summary = {"search": details, "warnings": list(found.warnings)}
         summary["assumptions"] = [note] if runs[FOUND].model.stochastic else []
         result = Result(summary, tables, files=found.files) + self.comparison.result()
+        result += Result({"warnings": horizon_warning(FOUND, runs[FOUND], runs[self._nothing])})
         result = answering(result, self._answer())
         return result + self._frontier if self._frontier else result
 
@@ -77,18 +78,6 @@ class Optimization(Reporting):
     def _against(self) -> dict[str, Any]:
         """The paired difference in cost from each alternative."""
         return {name: self.comparison.between(FOUND, name)["cost"] for name in self.comparison.runs if name != FOUND}
-
-    def _horizon_warning(self) -> list[str]:
-        """Nothing after the last step is charged, so a search may ease off and leave a growing outbreak behind."""
-        ill = band_means(self.comparison.runs[FOUND], "infectious").to_numpy()
-        back = max(len(ill) // 10, 1)
-        if ill[-1] < 1 or ill[-1] <= 1.2 * ill[-1 - back]:
-            return []
-        return [
-            f"The policy found ends with the outbreak growing, from {number(ill[-1 - back])} infectious to "
-            f"{number(ill[-1])} in the last {back} steps. Nothing after them is counted, so some or all of its gain "
-            "may come from where the run ends. Raise model.steps to see what lasts."
-        ]
 
     def _beats(self, name: str) -> bool:
         high = self._against[name]["ci_high"]
@@ -115,6 +104,8 @@ class Optimization(Reporting):
         else:
             text = [f"The search did not beat the best constant policy, which is to {constant}."]
             lead = f"Against that, the policy found has {cost_against(CONSTANT)}"
+        if comparison.runs[FOUND].model.step_unit != "step" and " step " in text[0]:
+            text[0] = f"{text[0][:-1]} (a step is one {comparison.runs[FOUND].model.step_unit})."
         text.append(f"{lead}; against doing nothing, {cost_against(self._nothing)}.")
         own = [name for name in comparison.runs if name not in (FOUND, CONSTANT, self._nothing)]
         if better := [name for name in own if (self._against[name]["ci_low"] or 0) > 0]:
@@ -169,7 +160,11 @@ def search_and_score(
     idle = (model, Constant())
     nothing = next((name for name, pair in every.items() if pair == idle), NOTHING + "_" * (NOTHING in every))
     every[nothing] = idle
-    problem = Problem(model, objective or model.cost, seed, executor, options.decide_every, options.delay)
+    with inside("optimize.not_before"):
+        not_before = {model.lever(name).name: step for name, step in options.not_before.items()}
+    if not_before and method not in ("auto", "rules"):
+        raise InputError(f"The method {method} cannot wait for a lever. Use auto or rules, or drop not_before.")
+    problem = Problem(model, objective or model.cost, seed, executor, options.decide_every, options.delay, not_before)
     if options.frontier:
         health_terms(problem)
 

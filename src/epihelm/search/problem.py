@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Literal, TypeAlias
@@ -14,7 +14,7 @@ from epihelm.core.arrays import Floats, Ints, Keys, Objective
 from epihelm.core.executor import Executor
 from epihelm.core.loop import run_steps
 from epihelm.core.model import Model
-from epihelm.core.pacing import Paced, paced
+from epihelm.core.pacing import Paced, paced, withheld
 from epihelm.core.policies import Constant, Controller, Policy
 from epihelm.core.progress import Advance, publish, track
 from epihelm.core.random import private_seed, replicate_keys
@@ -52,9 +52,15 @@ class Problem:
     executor: Executor
     decide_every: int = 1
     delay: int = 0
+    not_before: Mapping[str, int] = field(default_factory=dict)
     runs: int | None = None
     """Training runs per policy, if not left to a pilot."""
     curve: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def unhindered(self) -> bool:
+        """Whether every lever may be set at every step, on present figures."""
+        return self.decide_every == 1 and not self.delay and not self.not_before
 
     def seed_for(self, use: str) -> int:
         return private_seed(self.seed, use)
@@ -66,9 +72,10 @@ class Problem:
     def deploy(self, policy: Policy, limit_moves: bool = True) -> Policy:
         """A policy under this problem's limits. One that already picks moves needs no `limit_moves`."""
         limit_moves &= any(lever.moves for lever in self.model.levers)
-        if self.decide_every == 1 and not self.delay and not limit_moves:
+        if self.unhindered and not limit_moves:
             return policy
-        return Paced(policy=policy, decide_every=self.decide_every, delay=self.delay, limit_moves=limit_moves)
+        limits = {name: getattr(self, name) for name in ("decide_every", "delay", "not_before")}
+        return Paced(policy=policy, limit_moves=limit_moves, **limits)
 
     def record(self, method: str, episodes: float, cost: float) -> None:
         """Add a point to the learning curve."""
@@ -78,7 +85,7 @@ class Problem:
     def try_many(self, candidates: Candidates, count: int, use: Use, replicates: int | None = None) -> Floats:
         """Total costs, shaped (candidate, replicate), of candidates that share batches and random draws."""
         replicates = replicates or self.replicates(use)
-        limited = partial(_limited, candidates, self.decide_every, self.delay)
+        limited = partial(_limited, candidates, self.decide_every, self.delay, self.not_before)
         return self._costs([limited], count, use, replicates)
 
     def costs(self, policies: Sequence[Policy], use: Use = "validation") -> Floats:
@@ -157,8 +164,11 @@ def _alone(policy: Policy, simulation: Simulation, _: Ints) -> Controller:
     return policy.start(simulation)
 
 
-def _limited(candidates: Candidates, every: int, delay: int, simulation: Simulation, which: Ints) -> Controller:
-    return paced(candidates(simulation, which), simulation, every, delay, limit_moves=True)
+def _limited(
+    candidates: Candidates, every: int, delay: int, not_before: Mapping[str, int], simulation: Simulation, which: Ints
+) -> Controller:
+    control = withheld(candidates(simulation, which), simulation, not_before)
+    return paced(control, simulation, every, delay, limit_moves=True)
 
 
 def _constants(levels: Floats, simulation: Simulation, which: Ints) -> Controller:

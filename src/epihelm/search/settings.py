@@ -1,6 +1,7 @@
 """The `[optimize]` table of a study."""
 
 from epihelm.core.model import MAX_STEPS
+from epihelm.core.pacing import FirstSteps
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.search.mpc import MPCSettings
 from epihelm.search.ppo import PPOSettings
@@ -21,6 +22,9 @@ class SearchSettings(Parameters):
     frontier: bool = parameter(False, "Whether also to trace the trade-off between health and the cost of measures.")
     decide_every: int = parameter(1, "Steps between decisions.", unit="steps", ge=1, le=MAX_STEPS)
     delay: int = parameter(0, "How late signals are seen.", unit="steps", ge=0, le=1000)
+    not_before: FirstSteps = parameter(
+        {}, "The step at which some levers become available, such as { vaccinate = 120 }.", unit="steps"
+    )
     resolution: float = parameter(1, "Scales a planner's grid in each direction.", ge=0.25, le=8)
     qlearning: QLearningSettings = parameter(QLearningSettings(), "Settings of Q-learning.")
     ppo: PPOSettings = parameter(PPOSettings(), "Settings of PPO.")

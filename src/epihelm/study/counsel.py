@@ -1,6 +1,6 @@
 """The default advice: policies found on one ensemble of fits and scored on another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,15 +9,13 @@ import numpy as np
 import pandas as pd
 
 from epihelm.analysis.comparison import Comparison, compare
-from epihelm.analysis.runs import run_scenarios, series_in_parts
-from epihelm.calibration.backtest import HORIZONS
+from epihelm.analysis.runs import Runs, run_scenarios, series_in_parts, simulate
 from epihelm.calibration.default import DefaultFit
 from epihelm.core.errors import InputError
 from epihelm.core.executor import Executor, Threads
 from epihelm.core.parameters import whole_number
 from epihelm.core.policies import Constant, Policy, Schedule
 from epihelm.core.progress import track
-from epihelm.core.words import centre, span
 from epihelm.models.fitted.hindsight import plan_schedule
 from epihelm.models.fitted.model import WEEK, FittedCountry
 from epihelm.report.result import Result, answering
@@ -25,16 +23,17 @@ from epihelm.search.frontier import frontier_result, frontier_table
 from epihelm.search.optimize import FOUND
 from epihelm.search.problem import Deadline, Problem
 from epihelm.search.rules import RulesSettings, search_rules
+from epihelm.study import verdict
 from epihelm.study.files import build_study
 from epihelm.study.overrides import Overrides
 from epihelm.study.study import Study
+from epihelm.study.verdict import Today
 
 MAX_HORIZON = 365
 _REPLICATES = 400
 _DEATH_FACTORS = (1 / 8, 1 / 2, 2, 8)
 # A rule is chosen on days beyond the horizon too, or it would open up as the end came near.
 _BEYOND = 56
-_FAST_GROWTH = 1.2
 _RULES = RulesSettings(signal="reported_infectious", calendar=False, generations=12, candidates=24)
 
 
@@ -49,7 +48,7 @@ class _Question:
 
 
 def _feedback_rule(model: FittedCountry, seed: int) -> Policy:
-    return search_rules(Problem(model, model.cost, seed, Threads(1), WEEK, runs=32), _RULES, Deadline(None)).policy
+    return search_rules(Problem(model, model.cost, seed, Threads(1), WEEK, runs=256), _RULES, Deadline(None)).policy
 
 
 def _question(fit: DefaultFit, horizon: int | None) -> _Question:
@@ -58,7 +57,8 @@ def _question(fit: DefaultFit, horizon: int | None) -> _Question:
         real = Schedule(stringency=fit.middle.data.stringency[:-1].tolist())
         return _Question(fit.looking_back(fit.members), fit.looking_back(members), ("historical", real), plan_schedule)
     models = fit.looking_ahead(fit.members, horizon), fit.looking_ahead(members, horizon + _BEYOND)
-    return _Question(*models, ("hold", Constant(stringency=models[0].initial_stringency)), _feedback_rule)
+    hold = Constant() if fit.reports.stringency is None else Constant(stringency=models[0].initial_stringency)
+    return _Question(*models, ("hold", hold), _feedback_rule)
 
 
 def check_horizon(horizon: int | None) -> None:
@@ -86,8 +86,8 @@ def counsel(fit: DefaultFit, settings: Overrides, horizon: int | None, executor:
     if planning.stringency_range[0] == planning.stringency_range[1]:
         comparison = score({})
         text = "Stringency is missing or never varies in the data, so no other policy can be weighed."
-        result = comparison.result() + _forecast_limits(fit, horizon)
-        return study, answering(result, [*_outlook(comparison, name, horizon), text])
+        result = comparison.result() + verdict.forecast_limits(fit, horizon)
+        return study, answering(result, [*([verdict.outlook(comparison.runs[name])] if horizon else []), text])
 
     thirds = [
         [planning.members[k] for k in part]
@@ -114,15 +114,25 @@ def counsel(fit: DefaultFit, settings: Overrides, horizon: int | None, executor:
     for scenario, each in comparison.runs.items():
         for outcome in ("cost", *study.model.headline):
             result.summary["scenarios"][scenario][outcome]["worst_tenth"] = _worst_tenth(each.outcomes[outcome])
-    result += Result(
-        {
-            "sensitivity": rows,
-            "question": "hindsight" if horizon is None else "forecast",
-            "warnings": _doubts(rows, comparison),
+    details: dict[str, Any] = {"sensitivity": rows, "question": "hindsight" if horizon is None else "forecast"}
+    if horizon is None:
+        judged, answer = comparison, verdict.looking_back(comparison, name)
+    else:
+        longer = fit.looking_ahead(fit.members, horizon + _BEYOND).replace(**changed)
+        both = {name: (longer, reference), FOUND: (longer, best)}
+        judged = Comparison(run_scenarios(both, table.replicates, table.seed, executor, keep_series=False))
+        today = _today(fit, changed, runs[FOUND])
+        answer = verdict.looking_ahead(comparison, judged, name, today)
+        details |= {
+            "today": today._asdict(),
+            "beyond_horizon": {
+                "days": longer.steps,
+                "differences": judged.between(FOUND, name),
+                "beats_hold": verdict.clearly_cheaper(judged, name),
+            },
         }
-    )
-    result += _forecast_limits(fit, horizon)
-    return study, answering(result, _answer(comparison, name, horizon))
+    result += Result(details | {"warnings": verdict.doubts(rows, judged, name)})
+    return study, answering(result + verdict.forecast_limits(fit, horizon), answer)
 
 
 def _find(
@@ -131,23 +141,6 @@ def _find(
     policy = find(model, seed)
     advance(1)
     return policy
-
-
-def _forecast_limits(fit: DefaultFit, horizon: int | None) -> Result:
-    if horizon is None:
-        return Result({})
-    growth = fit.middle.r_effective[-1]
-    warnings = {
-        f"R_e is {growth:.2f}, and the forecast assumes that it drifts back towards 1 within weeks, as it usually has. "
-        "With a new variant it may not, and the wave can then exceed the top of the fan.": growth > _FAST_GROWTH,
-        f"Forecasts were tested to {HORIZONS[-1]} days only. Beyond that the fan is an assumption.": horizon
-        > HORIZONS[-1],
-    }
-    note = (
-        "The fan's width comes from the backtests' errors in the infectious. Deaths were not backtested: fatality is "
-        "taken to stay within a factor of 2 of its present value."
-    )
-    return Result({"warnings": [text for text, applies in warnings.items() if applies], "assumptions": [note]})
 
 
 def _worst_tenth(values: "pd.Series[float]") -> float:
@@ -175,54 +168,9 @@ def _sensitivity(study: Study, planned: FittedCountry, own: Policy, best: Policy
     }
 
 
-def _doubts(rows: Sequence[dict[str, Any]], comparison: Comparison) -> list[str]:
-    found, levels = [], [row["best_mean_stringency"] for row in rows]
-    if max(levels) - min(levels) > 10:
-        found.append(
-            "The advice depends on how strong measures are, which the data cannot tell: the best mean stringency is "
-            f"{levels[0]:.0f} if they are weak, {levels[1]:.0f} if middling and {levels[2]:.0f} if strong."
-        )
-    gaps = comparison.runs[FOUND].outcomes["cost"] - comparison.runs[comparison.reference].outcomes["cost"]
-    if (worse := (gaps > 1e-9).mean()) >= 0.1:
-        found.append(f"In {worse:.0%} of the ensemble the policy found costs more than '{comparison.reference}'.")
-    return found
-
-
-def _range(estimate: dict[str, Any], signed: bool = False) -> str:
-    sign = "+" * (signed and estimate["mean"] > 0)
-    return f"{sign}{centre(estimate)} (95% of the ensemble: {span(estimate['ci_low'], estimate['ci_high'])})"
-
-
-def _outlook(comparison: Comparison, name: str, horizon: int | None) -> list[str]:
-    deaths = comparison.statistics[name]["deaths"]
-    return (
-        [] if horizon is None else [f"If nothing changes, expect {_range(deaths)} deaths in the next {horizon} days."]
-    )
-
-
-def _answer(comparison: Comparison, name: str, horizon: int | None) -> list[str]:
-    gaps, means = (
-        comparison.between(FOUND, name),
-        {x: y["mean_stringency"]["mean"] for x, y in comparison.statistics.items()},
-    )
-    deaths, gdp = (_range(gaps[x], signed=True) for x in ("deaths", "gdp_lost"))
-    effects = f"changes deaths by {deaths}, and GDP lost, in % of a year's, by {gdp}."
-    if horizon is None:
-        return [
-            f"With hindsight, knowing every later wave, the best plan at these prices has a mean stringency of "
-            f"{means[FOUND]:.0f}, where the real policy had {means[name]:.0f}.",
-            f"Against the real policy it {effects}",
-            "Nobody could have followed it at the time; use --horizon for what to do next.",
-        ]
-    found = comparison.runs[FOUND]
-    if found.policy.innermost().describe() == Constant().describe():
-        return [
-            f"For the next {horizon} days, at these prices, hold stringency at {means[name]:.0f}.",
-            *_outlook(comparison, name, horizon),
-        ]
-    today = next(series_in_parts(found)).query("step == 1")["stringency"].median()
-    rule = f"{found.policy.innermost().describe()}. Look again weekly; today that means {today:.0f}"
-    verdict = f"Against holding {means[name]:.0f}, the rule {effects}"
-    if gaps["cost"]["mean"] >= 0:
-        verdict += " Within these days it does not beat holding; it was chosen for what follows them too."
-    return [f"For the next {horizon} days, at these prices: {rule}.", *_outlook(comparison, name, horizon), verdict]
+def _today(fit: DefaultFit, changed: Mapping[str, Any], found: Runs) -> Today:
+    """What the rule says of the central fit, and how much of the ensemble it says the same of."""
+    central = simulate(fit.looking_ahead([fit.middle], 1).replace(**changed), found.policy, replicates=1).series
+    level = float(central["stringency"][1])
+    levels = pd.concat(part.query("step == 1")["stringency"] for part in series_in_parts(found))
+    return Today(float(central["reported_infectious"][0]), level, float((levels == level).mean()))

@@ -14,6 +14,7 @@ from epihelm.core.arrays import Array, Keys, Signals
 from epihelm.core.errors import InputError
 from epihelm.core.model import Lever, Panel, Signal
 from epihelm.core.parameters import parameter, weight
+from epihelm.core.words import number
 from epihelm.models.agents import MAX_AGENTS, OpenModel, sweep_around
 from epihelm.models.community import ages, population
 from epihelm.models.community.course import Illness, illness_tables
@@ -24,6 +25,8 @@ from epihelm.models.community.state import MAX_STEPS
 from epihelm.models.community.transmission import Mixing, mixing_tables
 
 MAX_TRANSMISSIBILITY = 1000
+_MEAN_FOR = {"latent_period": "exposed_mean", "infectious_period": "mild_mean", "immune_period": "immune_mean"}
+_PUBLISHED_IMMUNITY = 15
 _building = threading.Lock()
 
 
@@ -49,6 +52,10 @@ def _steps(default: float, description: str) -> Any:
     return parameter(default, description, unit="steps", group="advanced", ge=0, le=1e9)
 
 
+def _days(description: str) -> Any:
+    return parameter(None, description, unit="days", group="alternative", exclude=True, ge=0.5, le=1e8)
+
+
 def _count(description: str) -> Any:
     return parameter(None, description, group="advanced", ge=1, le=MAX_AGENTS)
 
@@ -58,8 +65,11 @@ class Community(OpenModel):
 
     kind = "community"
     step_unit = "half-day"
+    headline = ("cost", "infections", "peak_infectious", "peak_ward", "peak_icu", "days_over_capacity")
     health_terms = ("infectious", "ward_overflow", "icu_overflow")
-    displaces: ClassVar = {"r0": ("transmissibility",), "people": ("population",)}
+    displaces: ClassVar = {"r0": ("transmissibility",), "people": ("population",)} | {
+        period: (mean,) for period, mean in _MEAN_FOR.items()
+    }
 
     population: int = parameter(10_000, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)
     steps: int = parameter(320, "Half-days to simulate.", unit="steps", ge=1, le=MAX_STEPS)
@@ -70,6 +80,9 @@ class Community(OpenModel):
     r0: float | None = parameter(
         None, "R0 to aim for, in place of transmissibility.", group="alternative", exclude=True, ge=0
     )
+    latent_period: float | None = _days("Mean time exposed, in place of exposed_mean.")
+    infectious_period: float | None = _days("Mean time that a mild case is infectious, in place of mild_mean.")
+    immune_period: float | None = _days("Mean time immune, in place of immune_mean; 100000 means for good.")
     mask_uptake: float = parameter(0.8, "Share who wear a mask while told to.", ge=0, le=1)
     mask_factor: float = parameter(0.8, "Factor by which a mask scales catching and passing on.", ge=0, le=1)
     vaccine_factor: float = parameter(0.4, "Factor by which the vaccine scales catching.", ge=0, le=1)
@@ -85,7 +98,7 @@ class Community(OpenModel):
     mild_sd: float = _steps(2, "Standard deviation of the time infectious, for a mild case.")
     severe_mean: float = _steps(36, "Mean time in hospital, for a severe or critical case.")
     severe_sd: float = _steps(8**0.5, "Standard deviation of the time in hospital.")
-    immune_mean: float = _steps(15, "Mean time immune after recovery.")
+    immune_mean: float = _steps(_PUBLISHED_IMMUNITY, "Mean time immune after recovery; 200000 means for good.")
     immune_sd: float = _steps(3**0.5, "Standard deviation of the time immune.")
     severe_by_age: Chances = _by_age("Chance of needing a ward bed", *ages.SEVERE)
     critical_by_age: Chances = _by_age("Chance of needing an ICU bed", *ages.CRITICAL)
@@ -131,6 +144,12 @@ class Community(OpenModel):
                 raise InputError.in_fields({"population": text})
             vars(self)["population"] = len(self.people)
         super()._settle()
+        for period, mean in _MEAN_FOR.items():
+            if (days := getattr(self, period)) is not None:
+                if mean in given:
+                    raise InputError.in_fields({period: f"and {mean} set the same thing. Keep one."})
+                vars(self)[mean] = 2.0 * days
+                given ^= {period, mean}
         if self.r0 is not None:
             if "transmissibility" in given:
                 raise InputError.in_fields({"r0": "and transmissibility set the same thing. Keep one."})
@@ -220,7 +239,7 @@ class Community(OpenModel):
             "at one store. All replicates share one population.",
             f"{self._isolation_chance:.0%} of mild cases stay home from the moment they are infectious, whatever the "
             "policy. Severe and critical cases go straight to hospital and infect nobody. Nobody dies.",
-            f"Immunity after infection lasts {self.immune_mean / 2:.3g} days on average, and each new infection of "
+            f"Immunity after infection lasts {number(self.immune_mean / 2)} days on average, and each new infection of "
             "the same person counts. Vaccination is instant and lasts for good.",
         )
 
@@ -250,11 +269,22 @@ class Community(OpenModel):
 
     def outcomes(self, series: Signals) -> Mapping[str, Array]:
         peaks = {f"peak_{name}": series[name].max(axis=1) for name in ("ward", "icu")}
+        ward, icu = self._beds
+        peaks["days_over_capacity"] = ((series["ward"] > ward) | (series["icu"] > icu))[:, 1:].sum(axis=1) / 2
         return peaks | {_total(name): series[name].sum(axis=1) for name in (*BY_PLACE, *BY_AGE)}
 
     def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
-        text = "Lockdown is used but has no price, so its cost is left out. Set objective.lockdown_weight."
-        return {text: series["kept_home"].any(axis=1)} if self.lockdown_weight is None else {}
+        found: dict[str, ArrayLike] = {}
+        if self.lockdown_weight is None:
+            text = "Lockdown is used but has no price, so its cost is left out. Set objective.lockdown_weight."
+            found[text] = series["kept_home"].any(axis=1)
+        if self.immune_mean == _PUBLISHED_IMMUNITY:
+            text = "There are more infections than people, since immunity lasts only the default of 7.5 days."
+            found[f"{text} Set model.immune_period."] = series["new_infections"].sum(axis=1) > self.population
+        if self.isolation is None and self.mask_uptake != type(self).model_fields["mask_uptake"].default:
+            text = f"mask_uptake also makes {self.mask_uptake:.0%} of mild cases stay home, with or without masks."
+            found[f"{text} Set model.isolation to keep the two apart."] = True
+        return found
 
     def _illness(self) -> Illness:
         """The course of an infection, as the kernel reads it."""

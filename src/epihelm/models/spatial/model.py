@@ -27,7 +27,6 @@ class Spatial(AgentModel):
 
     kind = "spatial"
     step_unit = "step"
-    headline = ("steps_to_half", "steps_to_end", "infectious_at_checkpoint", "susceptible_at_checkpoint")
 
     population: int = parameter(120, "Number of people.", unit="people", ge=1, le=10**9)
     steps: int = parameter(5000, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
@@ -65,6 +64,12 @@ class Spatial(AgentModel):
         if pairs > MAX_PAIRS:
             text = f"puts about {pairs:.1e} pairs of agents in range at once, and the limit is {MAX_PAIRS:.0e}."
             raise InputError.in_fields({"contact_radius": f"{text} Widen the room with the population."})
+
+    @property
+    def headline(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Without recovery nearly everyone is infected in the end, and only the speed tells scenarios apart."""
+        speed = ("steps_to_half", "steps_to_end", "infectious_at_checkpoint", "susceptible_at_checkpoint")
+        return AgentModel.headline if self.recovery_prob else speed
 
     @property
     def levers(self) -> tuple[Lever, ...]:

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,12 @@ def chromium():
     if not path:
         lacking("no Chromium on PATH")
     return path
+
+
+@pytest.fixture(scope="session")
+def deep():
+    if not find_spec("stable_baselines3"):
+        lacking("the deep extra is not installed")
 
 
 @pytest.fixture

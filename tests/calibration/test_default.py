@@ -157,7 +157,10 @@ def test_an_alert_level_is_not_taken_for_the_index():
 
 @pytest.mark.parametrize(
     ("code", "end", "advice"),
-    [("JPN", "2020-12-17", "hold stringency at 43 and"), ("CAN", "2021-06-15", "lower stringency now from 74 to 63")],
+    [
+        ("JPN", "2020-12-17", "hold stringency at 42.59 and"),
+        ("CAN", "2021-06-15", "lower stringency now from 73.61 to 63.43"),
+    ],
 )
 def test_a_change_is_advised_only_if_it_clearly_pays(shared_data, code, end, advice):
     result = eh.advise(shared_data / "countries" / f"{code}.csv", end=end, horizon=28)

@@ -60,9 +60,9 @@ def test_a_stored_result_opens_whole(path, cli):
 
 
 @every("folders/*")
-def test_its_command_still_gives_every_key_and_column(path, cli_json):
+def test_its_command_still_gives_every_key_and_column(path, cli_json, request):
     if "ppo" in path.name:
-        pytest.importorskip("torch")
+        request.getfixturevalue("deep")
     cli_json(*expected(path, "commands").split(), "--out", "now")
     then, now = eh.load_result(path), eh.load_result("now")
     assert keys(then.summary) <= keys(now.summary)
@@ -81,8 +81,7 @@ def test_a_stored_study_opens(path):
 
 
 @every("folders/ppo")
-def test_stored_training_goes_on(path, cli_json):
-    pytest.importorskip("torch")
+def test_stored_training_goes_on(path, cli_json, deep):
     shutil.copytree(path, "out")
     more = ("--set", "optimize.ppo.decisions=128", "--resume", "--out", "out")
     assert "on 128 decisions" in cli_json(*expected(path, "commands").split(), *more)["search"]["description"]

@@ -1,5 +1,3 @@
-from importlib.util import find_spec
-
 import gymnasium
 import numpy as np
 import pytest
@@ -8,7 +6,6 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from epihelm import SIR, Env, InputError, National, Schedule, VectorEnv, simulate
 from epihelm.core.actions import Actions
 from epihelm.search.envs import row_of
-from tests.conftest import lacking
 
 SMALL = {
     "SIR": {"population": 40, "steps": 14, "initial_infected": 1, "gamma": 0.5},
@@ -49,9 +46,7 @@ def test_gymnasiums_checker_passes(name, options):
 
 
 @pytest.mark.parametrize(("name", "options"), CASES)
-def test_stable_baselines_checker_passes(name, options):
-    if not find_spec("stable_baselines3"):
-        lacking("the deep extra is not installed")
+def test_stable_baselines_checker_passes(name, options, deep):
     from stable_baselines3.common import env_checker
 
     env_checker.check_env(make(name, options))

@@ -3,7 +3,6 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager, nullcontext
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -17,16 +16,9 @@ from epihelm.search.network import Network, action_scores, by_name
 from epihelm.search.ppo import CHECKPOINT, PPOSettings, median_filtered, train_network
 from epihelm.search.ppo_checkpoint import Checkpoint
 from epihelm.search.problem import Deadline, Problem
-from tests.conftest import lacking
 
 COUNTRY = National(steps=12)
 BRIEF = {"decisions": 512, "environments": 8, "rollout": 16}
-
-
-@pytest.fixture(scope="module")
-def deep():
-    if not find_spec("stable_baselines3"):
-        lacking("the deep extra is not installed")
 
 
 def problem_of(model=COUNTRY, objective=None, **limits):

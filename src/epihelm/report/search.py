@@ -114,6 +114,8 @@ def _frontier_chart(frontier: Mapping[str, Any], points: pd.DataFrame) -> Chart:
     rows = points.drop(columns=["scenario"]).assign(kind=kind, undominated=points["undominated"].astype(int))
     # Where points coincide, a named scenario is drawn on top.
     rows = rows.sort_values("kind", key=lambda values: values.map(kinds.index), ascending=False, kind="stable")
+    # Neighbours' names go above and below in turn.
+    rows["lift"] = 22 * (rows["measures"].where(rows["kind"] == kinds[0]).rank(method="first") % 2 == 0) - 8
     free = alt.Scale(zero=False, padding=20)
     base = alt.Chart().encode(
         x=alt.X("measures:Q", title=frontier["measures"], axis=style.count_axis(), scale=free),
@@ -127,7 +129,9 @@ def _frontier_chart(frontier: Mapping[str, Any], points: pd.DataFrame) -> Chart:
             color=alt.Color("kind:N", scale=colours, title=None),
             tooltip=["name:N", "policy:N", *(alt.Tooltip(f"{x}:Q", format=",.4~r") for x in ("measures", "health"))],
         ),
-        base.transform_filter("datum.kind == 'scenario'").mark_text(align="left", dx=8, dy=-8).encode(text="name:N"),
+        base.transform_filter("datum.kind == 'scenario'")
+        .mark_text(align="left", dx=8, dy=alt.expr("datum.lift"))
+        .encode(text="name:N"),
         data=style.data(rows),
     )
     return style.finish(chart, "Health against the cost of measures", "Down and to the left is better.", 320)

@@ -91,8 +91,8 @@ def looking_ahead(comparison: Comparison, longer: Comparison, hold: str, today: 
     """What to do now, the rule for later, and what it changes within the horizon and in the `longer` run."""
     model, rule = cast(FittedCountry, comparison.runs[FOUND].model), comparison.runs[FOUND].policy.innermost()
     now, level = model.initial_stringency, today.stringency
-    action = f"{'raise' if level > now else 'lower'} stringency now from {now:.0f} to {level:.0f}"
-    action = f"hold stringency at {now:.0f}" if round(level) == round(now) else action
+    action = f"{'raise' if level > now else 'lower'} stringency now from {now:.4g} to {level:.4g}"
+    action = f"hold stringency at {now:.4g}" if level == now else action
     ends = dict(zip(model.stringency_range, ("least", "most"), strict=True))
     action += f", the {ends[level]} that plans may use" if level in ends else ""
     lead, forecast = f"For the next {model.steps} days, {_price(comparison)}:", outlook(comparison.runs[hold])
@@ -100,18 +100,19 @@ def looking_ahead(comparison: Comparison, longer: Comparison, hold: str, today: 
     if not clearly_cheaper(longer, hold):
         other = f"The best rule found is {rule.describe()}. In those days it {effects}."
         return [
-            f"{lead} hold stringency at {now:.0f} and look again each week, since no rule found clearly costs less "
+            f"{lead} hold stringency at {now:.4g} and look again each week, since no rule found clearly costs less "
             f"over {days} days.",
             forecast,
             *([] if rule.describe() == Constant().describe() else [other]),
         ]
+    worse = _share_worse(longer, FOUND, hold)
     close = ", which is too near a threshold to call with confidence" * (today.agreement < _CLEAR)
     return [
         f"{lead} {action}, and look again each week. The rule is {rule.describe()}. Today about "
         f"{number(float(f'{today.reported_infectious:.3g}'))} are reported infectious{close}.",
         forecast,
-        f"In those days the rule {effects}. Over {days} days it costs less than holding on average, and in "
-        f"{_share_worse(longer, hold, FOUND):.0%} of the ensemble.",
+        f"In those days the rule {effects}. Over {days} days it costs less than holding on average: less in "
+        f"{_share_worse(longer, hold, FOUND):.0%} of the ensemble, and more in {worse:.0%}.",
     ]
 
 

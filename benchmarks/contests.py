@@ -38,7 +38,7 @@ class Contest:
     prepare: tuple[str, ...] = ()
     """A module to run first, and its arguments."""
     rounds: int = 1
-    """Times to go through the entries, pooling their runs. A ratio near 1 is otherwise at the mercy of drift."""
+    """Times to go through the entries, two runs at a time, since a shared machine's speed drifts within seconds."""
 
 
 def _pair(label, second, **options):
@@ -128,6 +128,7 @@ CONTESTS = {
         ),
         SIZES,
         "Agents",
+        rounds=5,
     ),
     "community-size": Contest(
         MILLION,
@@ -138,6 +139,7 @@ CONTESTS = {
         ),
         SIZES,
         "Agents",
+        rounds=3,
     ),
     "threads": Contest(
         {},
@@ -149,7 +151,7 @@ CONTESTS = {
         ),
         SCALING,
         "Model × replicates",
-        rounds=2,
+        rounds=5,
     ),
     "cluster": Contest(
         {},

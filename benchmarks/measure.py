@@ -1,4 +1,4 @@
-"""Time one entrant in a process of its own: `python -m benchmarks.measure MODULE FUNCTION OPTIONS [warm-up]`.
+"""Time one entrant in a process of its own: `python -m benchmarks.measure MODULE FUNCTION OPTIONS [warm-up|round]`.
 
 An entrant builds its model and returns a function that runs it once from a seed and gives its figures by name, such
 as the share of people infected. This file runs in the peers' environment too, so it imports nothing of epihelm.
@@ -46,9 +46,13 @@ def enough(runs):
     return bool(runs) and (runs[0] >= 10 or len(runs) >= 7 or (len(runs) >= 3 and sum(runs) >= 10))
 
 
-def repeat(entrant, options):
+def enough_for_a_round(runs):
+    return bool(runs) and (runs[0] >= 10 or len(runs) >= 2)
+
+
+def repeat(entrant, options, done):
     builds, runs, figures = [], [], []
-    while not enough(runs):
+    while not done(runs):
         seconds, run = timed(lambda: entrant(**options))
         builds.append(seconds)
         seconds, found = timed(lambda run=run: run(len(builds)))
@@ -64,7 +68,8 @@ def main(module, function, options, stage="runs"):
     entrant, options = getattr(import_module(f"benchmarks.{module}"), function), json.loads(options)
     tiny = {name: min(value, WARM_UP[name]) if name in WARM_UP else value for name, value in options.items()}
     warm_up, _ = timed(lambda: entrant(**tiny)(0))
-    print(json.dumps({"warm_up": warm_up} if stage == "warm-up" else repeat(entrant, options)))
+    done = enough_for_a_round if stage == "round" else enough
+    print(json.dumps({"warm_up": warm_up} if stage == "warm-up" else repeat(entrant, options, done)))
 
 
 def package(name):

@@ -40,4 +40,5 @@ class Processes:
             empty.mkdir()
             self._warm_ups[entrant] = figures("warm-up", empty.name)
             shutil.copytree(empty, self._scratch / "numba", dirs_exist_ok=True)
-        return figures("runs", "numba") | self._warm_ups.get(entrant, {}) | {"threads": threads, "work": entry.work}
+        found = figures("round" if contest.rounds > 1 else "runs", "numba")
+        return found | self._warm_ups.get(entrant, {}) | {"threads": threads, "work": entry.work}

@@ -23,9 +23,12 @@ def table(name, processes):
     contest = CONTESTS[name]
     if contest.prepare:
         processes.output(["-m", *contest.prepare])
-    rounds = [[processes.measure(contest, entry) for entry in contest.entries] for _ in range(contest.rounds)]
-    pooled = [own[0] | {"runs": [run for each in own for run in each["runs"]]} for own in zip(*rounds, strict=True)]
-    return tables.write(contest, pooled)
+    results = [processes.measure(contest, entry) for entry in contest.entries]
+    for _ in range(1, contest.rounds):
+        for entry, result in zip(contest.entries, results, strict=True):
+            if result["runs"][0] < 10:
+                result["runs"] += processes.measure(contest, entry)["runs"]
+    return tables.write(contest, results)
 
 
 def main(names):

@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-KERNEL_TESTS := tests/models tests/core/test_random.py tests/properties
+# Left out: tests whose time goes to pyRDDLGym, or to a larger grid for the same kernel.
+KERNEL_TESTS := tests/models tests/core/test_random.py tests/properties -k "not rddl and not doubled"
 
 .PHONY: install demo test lint bench
 

@@ -87,7 +87,7 @@ def counsel(fit: DefaultFit, settings: Overrides, horizon: int | None, executor:
         comparison = score({})
         text = "Stringency is missing or never varies in the data, so no other policy can be weighed."
         result = comparison.result() + verdict.forecast_limits(fit, horizon)
-        return study, answering(result, [*([verdict.outlook(comparison.runs[name])] if horizon else []), text])
+        return study, answering(result, [*([verdict.outlook(comparison, name)] if horizon else []), text])
 
     thirds = [
         [planning.members[k] for k in part]

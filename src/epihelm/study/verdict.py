@@ -6,8 +6,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from epihelm.analysis.comparison import Comparison
-from epihelm.analysis.intervals import as_ensemble, summarise
-from epihelm.analysis.runs import Runs
 from epihelm.calibration.backtest import HORIZONS
 from epihelm.calibration.default import DefaultFit
 from epihelm.core.policies import Constant
@@ -64,11 +62,11 @@ def doubts(sensitivity: Sequence[Mapping[str, Any]], judged: Comparison, referen
     return found
 
 
-def outlook(hold: Runs) -> str:
+def outlook(comparison: Comparison, hold: str) -> str:
     """The forecast if nothing changes."""
-    model = cast(FittedCountry, hold.model)
-    deaths = as_ensemble(summarise(hold.outcomes["deaths"].to_numpy()))
-    ill = hold.bands[hold.bands["signal"] == "reported_infectious"].iloc[-1]
+    runs, deaths = comparison.runs[hold], comparison.statistics[hold]["deaths"]
+    model = cast(FittedCountry, runs.model)
+    ill = runs.bands[runs.bands["signal"] == "reported_infectious"].iloc[-1]
     return (
         f"If nothing changes in the {model.steps} days after {model.start_date}, expect {_range(deaths)} deaths, and "
         f"{number(np.round(ill['mean']))} ({span(np.round(ill['ci_low']), np.round(ill['ci_high']))}) people reported "
@@ -95,7 +93,7 @@ def looking_ahead(comparison: Comparison, longer: Comparison, hold: str, today: 
     action = f"hold stringency at {now:.4g}" if level == now else action
     ends = dict(zip(model.stringency_range, ("least", "most"), strict=True))
     action += f", the {ends[level]} that plans may use" if level in ends else ""
-    lead, forecast = f"For the next {model.steps} days, {_price(comparison)}:", outlook(comparison.runs[hold])
+    lead, forecast = f"For the next {model.steps} days, {_price(comparison)}:", outlook(comparison, hold)
     effects, days = _effects(comparison, hold), longer.runs[FOUND].model.steps
     if not clearly_cheaper(longer, hold):
         other = f"The best rule found is {rule.describe()}. In those days it {effects}."
@@ -140,5 +138,4 @@ def _effects(comparison: Comparison, reference: str) -> str:
 
 
 def _range(estimate: Mapping[str, Any]) -> str:
-    ends = {key: float(np.nan if estimate[key] is None else estimate[key]) for key in ("mean", "ci_low", "ci_high")}
-    return f"{centre(ends)} (95% of the ensemble: {span(ends['ci_low'], ends['ci_high'])})"
+    return f"{centre(estimate)} (95% of the ensemble: {span(estimate['ci_low'], estimate['ci_high'])})"

@@ -18,3 +18,13 @@ def replace(page, name, text):
     """The page with one block rewritten. Blank lines keep the markers out of a table."""
     before, _, after = _split(page, name)
     return f"{before}\n\n{text.strip()}\n\n{after}"
+
+
+def table(header, rows):
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def publish(page, name, content):
+    """Print a block, and write it into its page."""
+    print(content)
+    page.write_text(replace(page.read_text("utf-8"), name, content), "utf-8")

@@ -35,19 +35,22 @@ STUDIES = {
     "india": (lambda: example("india", {"objective.capacity_weight": 10_000}), 1),
     "seven-scenarios": (lambda: example("seven-scenarios"), 2000),
     "community-3": (lambda: example("community-3"), 2000),
-    "spatial": (lambda: example("spatial"), 300),
+    "spatial": (lambda: example("spatial", {"model.steps": 200, "aftermath": False}), 300),
     "school": (lambda: (school(), None), 2000),
 }
-_MPC_REPLICATES = 100
-"""Its work is done while it is scored."""
+BUDGETS = {"spatial": {"budget": 60}}
+"""Without one, a search for rules there takes over five minutes."""
+_MPC_REPLICATES = {"spatial": 20}
+"""Its work is done while it is scored, so elsewhere too it gets only 100."""
 
 
 def run(study, method, seed):
     make, replicates = STUDIES[study]
     (model, aftermath), began = make(), time.process_time()
-    replicates = min(replicates, _MPC_REPLICATES) if method == "mpc" else replicates
+    replicates = min(replicates, _MPC_REPLICATES.get(study, 100)) if method == "mpc" else replicates
+    settings = METHODS[method] | BUDGETS.get(study, {})
     try:
-        best = eh.optimize(model, seed=seed, replicates=replicates, aftermath=aftermath, workers=1, **METHODS[method])
+        best = eh.optimize(model, seed=seed, replicates=replicates, aftermath=aftermath, workers=1, **settings)
     except eh.InputError:
         return None
     costs = {x: y.outcomes.get("overall_cost", y.outcomes["cost"]).mean() for x, y in best.comparison.runs.items()}

@@ -15,6 +15,8 @@ from benchmarks.processes import Processes
 PAGE = Path("docs/performance.md")
 CHART = Path("docs/images/performance.png")
 NAMES = (*CONTESTS, "kernels")
+REPLAYS = ("hubs", "growth_coverage", "advice_replay")
+"""These measure accuracy, and each writes its own part of the validation page."""
 
 
 def table(name, processes):
@@ -32,14 +34,17 @@ def table(name, processes):
 
 
 def main(names):
-    if unknown := [name for name in names if name not in NAMES]:
-        sys.exit(f"There is no contest called {unknown[0]}. Choose from: {', '.join(NAMES)}.")
+    if unknown := [name for name in names if name not in (*NAMES, *REPLAYS)]:
+        sys.exit(f"There is no contest called {unknown[0]}. Choose from: {', '.join((*NAMES, *REPLAYS))}.")
     failed, began = [], psutil.cpu_times()
     with tempfile.TemporaryDirectory() as scratch:
         processes = Processes(scratch)
         for name in names:
             start = time.perf_counter()
             try:
+                if name in REPLAYS:
+                    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+                    continue
                 text = table(name, processes)
             except subprocess.CalledProcessError:
                 # Its traceback is on the screen, and the other contests are still worth their minutes.
@@ -54,4 +59,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or NAMES)
+    main(sys.argv[1:] or (*NAMES, *REPLAYS))

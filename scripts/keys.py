@@ -12,6 +12,7 @@ from epihelm.analysis.aftermath import AftermathSettings
 from epihelm.analysis.regression_design import RegressionSettings
 from epihelm.analysis.sweeps.factors import SweepSettings
 from epihelm.core.parameters import Parameters, trait
+from epihelm.forecasting.settings import ForecastSettings
 from epihelm.models.fitted.model import FittedCountry
 from epihelm.policies.limits import Paced
 from epihelm.policies.rules import Rule
@@ -38,6 +39,7 @@ TABLES = {
     "`[optimize.mpc]`": MPCSettings,
     "`[regression]`": RegressionSettings,
     "`[sweep]`": SweepSettings,
+    "`forecast`: `--set forecast.KEY`": ForecastSettings,
     "`fit` and `advise`: `--set fit.KEY`": FitSettings,
     "`fit` and `advise` with `--method paper`: `--set fit.KEY`": PaperSettings,
 }

@@ -9,12 +9,11 @@ import pydantic
 import typer
 
 import epihelm as eh
-from epihelm.advice.country import Reading
 from epihelm.analysis.comparison import Comparison
 from epihelm.analysis.regression import Regression
 from epihelm.analysis.runs import Runs
 from epihelm.cli.main import app
-from epihelm.data.country import Country
+from epihelm.data.country import Country, Reading
 from epihelm.envs.game import EnvOptions
 from epihelm.results.result import Result
 from epihelm.search.optimization import Optimization

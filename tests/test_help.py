@@ -11,7 +11,7 @@ import pydantic
 import pytest
 
 import epihelm as eh
-from epihelm.advice.country import Reading
+from epihelm.data.country import Reading
 from epihelm.envs.game import EnvOptions
 from epihelm.search.optimize import SearchOptions
 from epihelm.search.settings import SearchSettings
@@ -23,6 +23,7 @@ HIDDEN = {
     "optimize": SearchSettings.model_fields,
     "fit": Reading.__annotations__,
     "advise": Reading.__annotations__,
+    "forecast": Reading.__annotations__,
     "Env": EnvOptions.model_fields,
     "VectorEnv": EnvOptions.model_fields,
 }

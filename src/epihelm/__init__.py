@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from epihelm.core.simulation import Simulation
     from epihelm.data.country import read_data
     from epihelm.envs.environments import Env, VectorEnv
+    from epihelm.forecasting.forecast import forecast
     from epihelm.models.community.model import Community
     from epihelm.models.national.model import National
     from epihelm.models.seir.model import SEIR
@@ -55,6 +56,7 @@ __all__ = [
     "check_model",
     "compare",
     "fit",
+    "forecast",
     "load_policy",
     "load_result",
     "load_study",
@@ -78,6 +80,7 @@ _HOMES = {
     "core.simulation": ("Simulation",),
     "data.country": ("read_data",),
     "envs.environments": ("Env", "VectorEnv"),
+    "forecasting.forecast": ("forecast",),
     "models.community.model": ("Community",),
     "models.national.model": ("National",),
     "models.seir.model": ("SEIR",),

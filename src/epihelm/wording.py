@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Any
 
 
@@ -15,6 +16,26 @@ def number(value: float | None) -> str:
     if abs(value) >= 100 or value == round(value):
         return f"{round(value):,}"
     return f"{value:.3g}"
+
+
+def about(value: float) -> str:
+    """To two significant figures, as 0.12, 12,000 or 1.2 million."""
+    rounded = float(f"{value:.2g}")
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(rounded) >= size:
+            return f"{rounded / size:,.10g} {word}"
+    return f"{rounded:,.10g}"
+
+
+def likelihood(chance: float) -> str:
+    """A chance in percent, never put as certain."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def calendar_day(day: date | str) -> str:
+    """As 1 April 2021."""
+    known = date.fromisoformat(day) if isinstance(day, str) else day
+    return f"{known.day} {known:%B %Y}"
 
 
 def span(low: float | None, high: float | None) -> str:

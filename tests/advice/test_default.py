@@ -7,12 +7,11 @@ import pytest
 
 import epihelm as eh
 from epihelm.advice.fitting.assumptions import FitSettings, central
-from epihelm.advice.fitting.backtest import run_backtest
 from epihelm.advice.fitting.compartments import compartments_of
-from epihelm.advice.fitting.default import fit_default
+from epihelm.advice.fitting.default import fit_default, situation_of
 from epihelm.advice.fitting.gdp import falling_curve_of
 from epihelm.advice.fitting.reported import reports_of
-from epihelm.advice.fitting.smooth import fit_smooth
+from epihelm.advice.futures import looking_ahead
 from epihelm.advice.hindsight import plan_schedule
 from epihelm.data.country import read_data
 from epihelm.report.sections import charts
@@ -20,7 +19,7 @@ from epihelm.results.folder import load_result
 from tests.advice import synthetic
 
 SMALL = ("--set", "fit.members=12", "--set", "replicates=60")
-STATED = central(FitSettings(), synthetic.POPULATION)
+STATED = central(FitSettings(), synthetic.POPULATION, 1000.0 * np.arange(200))
 
 
 @pytest.fixture(scope="module")
@@ -28,40 +27,28 @@ def fit():
     return fit_default(read_data(synthetic.country(1, 200)[0]), FitSettings(members=12))
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 5])
-def test_r_effective_is_recovered_from_noisy_reports(seed):
-    table, truth = synthetic.country(seed)
-    fitted = fit_smooth(compartments_of(reports_of(read_data(table)), STATED, raise_share=False))
-    assert np.mean(np.abs(fitted.r_effective / truth - 1) <= 0.1) >= 0.9
-
-
-def test_a_backtest_uses_nothing_after_its_origin():
-    table = synthetic.country(1, 200)[0]
-    later = table.index > 130
-    altered = table.assign(total_cases=table["total_cases"] + later * 50_000 * (table.index - 130))
-    altered.loc[later, "stringency_index"] = 5
-    rows = [run_backtest(x, reports_of(x), STATED, False).rows for x in map(read_data, (table, altered))]
-    origin = rows[0]["date"] - pd.to_timedelta(rows[0]["horizon"], "D")
-    same = (rows[0].drop(columns="actual") == rows[1].drop(columns="actual")).all(axis=1)
-    assert (same == (origin <= table["date"][130])).all()
+def test_r_effective_is_recovered_from_noisy_reports_and_its_band_holds():
+    close, held = [], []
+    for seed in range(1, 6):
+        table, truth = synthetic.country(seed)
+        r = situation_of(read_data(table), FitSettings()).transmission.by_day()
+        truth = pd.Series(truth, table["date"])[r.index]
+        assert len(r) > 390
+        close.append(np.mean(np.abs(r["r"] / truth - 1) <= 0.1))
+        held.append(truth.between(r["r_low"], r["r_high"]).mean())
+    assert np.mean(close) >= 0.85
+    assert 0.9 <= np.mean(held) <= 0.99
 
 
 def test_the_fitted_country_keeps_the_contract_and_replays_its_fits(fit):
     model = fit.looking_back(fit.members[:1])
-    assert eh.check_model(fit.looking_ahead(fit.members, 30)) is None
+    assert eh.check_model(looking_ahead(fit.now, 30, "scoring")) is None
     series = eh.simulate(model, eh.Schedule(stringency=fit.middle.data.stringency), replicates=1).series
     np.testing.assert_allclose(series["infectious"], fit.members[0].people[1], rtol=1e-6)
     np.testing.assert_allclose(
         series[["susceptible", "infectious", "recovered", "dead"]].sum(axis=1), synthetic.POPULATION
     )
-    assert series["new_deaths"].sum() == pytest.approx(fit.reports.deaths[-1] - fit.reports.deaths[0], rel=0.05)
-
-
-def test_the_fan_is_as_wide_as_the_backtests_errors(fit):
-    ahead = eh.simulate(fit.looking_ahead([fit.middle] * 100, 14), replicates=2000)._trace.series["reported_infectious"]
-    low, high = np.quantile(np.log(ahead[:, -1]), [0.05, 0.95])
-    last = fit.backtest.rows.query("horizon == 14").iloc[-1]
-    assert high - low == pytest.approx(np.log(last["high"] / last["low"]), rel=0.2)
+    assert series["new_deaths"].sum() == pytest.approx(fit.now.reports.deaths[-1] - fit.now.reports.deaths[0], rel=0.05)
 
 
 @pytest.mark.slow
@@ -109,11 +96,12 @@ def test_gdp_never_rises_with_stringency(shared_data, code):
 def test_looking_ahead_gives_a_rule_and_says_what_is_missing(cli_json):
     synthetic.country(2, 150)[0].to_csv("mine.csv", index=False)
     summary = cli_json("advise", "mine.csv", "--horizon", "35", *SMALL, "--set", "model.stringency_range=[0, 100]")
-    assert summary["answer"][0].startswith("For the next 35 days")
+    assert summary["answer"][0].endswith("and look again in a week.")
     assert summary["scenarios"]["optimized"]["last_step"]["mean"] == 35
     assert "from 0 to 100" in " ".join(summary["assumptions"])
     assert all(
-        text in " ".join(summary["warnings"]) for text in ("inferred from new cases", "typical one", "tested to 28")
+        text in " ".join(summary["warnings"])
+        for text in ("inferred from new cases", "typical one", "tested to 4 weeks")
     )
 
 
@@ -136,9 +124,9 @@ def test_last_days_that_are_not_in_yet_are_not_a_fall():
     table = synthetic.country(1, 200)[0]
     assert reports_of(read_data(table)).warnings == ()
     reports = reports_of(read_data(still(table, "total_cases", 3)))
-    assert len(reports) == 197 and "not yet reported" in reports.warnings[0]
+    assert len(reports) == 197 and "last 3 days that they are taken as incomplete" in reports.warnings[0]
     table.loc[199, "total_cases"] = table.loc[198, "total_cases"] + 5
-    assert "leave it out with --end" in reports_of(read_data(table)).warnings[0]
+    assert len(reports_of(read_data(table))) == 199
     faded = table.assign(total_cases=(1000 * (1 - 0.95**table.index)).astype(int) + 10, total_deaths=0)
     assert len(reports_of(read_data(faded))) == 200
 
@@ -156,21 +144,6 @@ def test_an_alert_level_is_not_taken_for_the_index():
     table = synthetic.country(1, 200)[0]
     reports = reports_of(read_data(table.assign(stringency_index=table["stringency_index"] // 20)))
     assert reports.stringency is None and "alert level" in reports.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("code", "end", "advice"),
-    [
-        ("JPN", "2020-12-17", "hold stringency at 42.59 and"),
-        ("CAN", "2021-06-15", "lower stringency now from 73.61 to 63.43"),
-    ],
-)
-@pytest.mark.slow
-def test_a_change_is_advised_only_if_it_clearly_pays(shared_data, code, end, advice):
-    result = eh.advise(shared_data / "countries" / f"{code}.csv", end=end, horizon=28)
-    assert advice in result.summary["answer"][0]
-    assert result.summary["beyond_horizon"]["beats_hold"] == ("hold" not in advice)
-    assert result.summary["today"]["stringency"] in set(result.table("series").query("step == 1")["stringency"])
 
 
 def test_cases_alone_give_a_forecast_and_no_plan(cli, cli_json):

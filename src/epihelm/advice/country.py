@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import date
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, Unpack
 
 from epihelm.advice.fitting.assumptions import FitSettings
 from epihelm.advice.fitting.default import DefaultFit, fit_default
 from epihelm.advice.fitting.paper import PaperFit, PaperSettings, fit_paper
 from epihelm.advice.planning import check_horizon, plan_advice
-from epihelm.core.errors import InputError, choose, inside, suggest
-from epihelm.data.country import Country, Where, read_data, reading_options
-from epihelm.data.request import Origin
+from epihelm.core.errors import InputError, choose, inside
+from epihelm.data.country import Country, Data, Reading, as_at_its_end, country_from, reading_options
 from epihelm.execution.cluster import executor_for
 from epihelm.execution.executor import Executor, Threads
 from epihelm.results.result import Result, answering
@@ -25,19 +23,6 @@ from epihelm.study.study import Study
 from epihelm.wording import number
 
 METHODS = ("default", "paper")
-Data: TypeAlias = Origin | Sequence[Origin] | Country
-
-
-class Reading(TypedDict, total=False):
-    """The keywords of `read_data`."""
-
-    country: str | None
-    population: int | None
-    start: date | str | None
-    end: date | str | None
-    columns: Mapping[str, str] | None
-    date_order: str | None
-    where: Where | None
 
 
 def fit(data: Data, *, method: str = "default", settings: Overrides = (), **reading: Unpack[Reading]) -> Result:
@@ -68,7 +53,7 @@ def fit(data: Data, *, method: str = "default", settings: Overrides = (), **read
         >>> fitted.charts[:3]
         ['fit-infectious', 'fit-r-effective', 'fit-beta']
     """
-    country, values = _country(data, reading), overrides.parse(settings)
+    country, values = _known(country_from(data, reading), method), overrides.parse(settings)
     for key in values.keys() - _for_the_fit(values).keys():
         raise InputError(f"--set {key}: a fit takes only keys under fit, such as fit.infectious_period=7.")
     title = Result({"title": f"{country.name}: the fit"})
@@ -118,7 +103,7 @@ def advise(
         >>> list(advice.policies)
         ['hold', 'optimized', 'deaths x 0.125', 'deaths x 0.5', 'deaths x 2', 'deaths x 8']
     """
-    country = _country(data, reading)
+    country = country_from(data, reading)
     with executor_for(workers, scheduler) as executor:
         return advise_country(country, method, settings, horizon, executor)[1]
 
@@ -130,27 +115,22 @@ def advise_country(
     check_horizon(horizon)
     if horizon is not None and choose("method", method, METHODS) == "paper":
         raise InputError("The paper's method only looks back. Drop --horizon, or use the default method.")
-    values = overrides.parse(settings)
+    country, values = _known(country, method), overrides.parse(settings)
     own = _for_the_fit(values)
     fitted, others = _fit(country, method, own), {key: value for key, value in values.items() if key not in own}
     study, advice = (
         _as_in_the_paper(fitted, others)
         if isinstance(fitted, PaperFit)
-        else plan_advice(fitted, others, horizon, executor)
+        else plan_advice(fitted, country, others, horizon, executor)
     )
     subject = f"the next {horizon} days" if horizon else "the real policy and the best plan"
     result = Result({"title": f"{country.name}: {subject}"}) + advice + fitted.result()
     return study, answering(result + _provenance(country, method, values, horizon=horizon), advice.summary["answer"])
 
 
-def _country(data: Data, reading: Reading) -> Country:
-    for name in reading.keys() - Reading.__optional_keys__:
-        raise InputError.in_fields({name: f"is not a known keyword. {suggest(name, Reading.__annotations__)}"})
-    if not isinstance(data, Country):
-        return read_data(data, **reading)
-    if reading:
-        raise InputError(f"These data are already read. Give {next(iter(reading))} to read_data.")
-    return data
+def _known(country: Country, method: str) -> Country:
+    """The paper's fit is of a period within a series. Ours is made as of the last day."""
+    return country if choose("method", method, METHODS) == "paper" else as_at_its_end(country)
 
 
 def _for_the_fit(values: Mapping[str, Any]) -> dict[str, Any]:

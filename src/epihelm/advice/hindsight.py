@@ -5,11 +5,10 @@ run of weeks to one level or shifts it, and each candidate is priced exactly on 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from epihelm.advice.prices import Prices, prices_of
 from epihelm.kernels.arrays import Floats, Ints
 from epihelm.kernels.compiling import inline, kernel
 from epihelm.kernels.draws import below, bits, uniform
@@ -20,22 +19,11 @@ from epihelm.policies.basic import Schedule
 _MOVES = 8000
 
 
-class _Prices(NamedTuple):
-    levels: Floats
-    gdp: Floats
-    """By level: the ensemble's mean cost of a day."""
-    death: float
-    over_capacity: float
-    capacity: float
-    change: float
-    initial: float
-    population: float
-
-
 def plan_schedule(model: FittedCountry, seed: int) -> Schedule:
     """The cheapest schedule found from the lowest, the middle and the highest level."""
     tables, levels = model.tables(), np.array(model.levers[0].levels, np.float64)
-    prices = _prices(model, levels, tables)
+    prices = prices_of(model, levels)
+    prices = prices._replace(gdp=prices.gdp * tables.gdp_factor.mean())
     weeks = -(-model.steps // WEEK)
     plans = [np.full(weeks, level) for level in (0, len(levels) // 2, len(levels) - 1)]
     costs = [_anneal(plan, tables, prices, np.uint64(seed ^ k), _MOVES) for k, plan in enumerate(plans)]
@@ -44,21 +32,8 @@ def plan_schedule(model: FittedCountry, seed: int) -> Schedule:
     return Schedule(at=(WEEK * changes).tolist(), stringency=best[changes].tolist())
 
 
-def _prices(model: FittedCountry, levels: Floats, tables: Tables) -> _Prices:
-    """What the model's own cost charges for one of each thing, in the form that compiled code can take."""
-
-    def cost_of(**happened: ArrayLike) -> Floats:
-        signals = {signal.name: np.asarray(happened.get(signal.name, 0.0)) for signal in model.signals}
-        return np.asarray(sum(map(np.asarray, model.cost(signals).values())), np.float64)
-
-    gdp = cost_of(gdp_lost=model.daily_gdp_lost(levels)) * tables.gdp_factor.mean()
-    harms = (cost_of(new_deaths=1), cost_of(reported_infectious=np.inf), model.capacity_share * model.population)
-    rest = (cost_of(policy_changes=1), model.initial_stringency, model.population)
-    return _Prices(levels, gdp, *np.array([*harms, *rest], np.float64))
-
-
 @inline
-def _price(plan: Ints, first: int, tables: Tables, prices: _Prices, people: Floats, spent: Floats) -> float:
+def _price(plan: Ints, first: int, tables: Tables, prices: Prices, people: Floats, spent: Floats) -> float:
     """The mean total cost. `people` and `spent` hold each week's start, and are filled in from week `first`."""
     days, members = len(tables.beta) - 1, tables.beta.shape[1]
     for week in range(first, len(plan)):
@@ -114,7 +89,7 @@ def _propose(plan: Ints, levels: int, state: np.uint64) -> int:
 
 
 @kernel
-def _anneal(best: Ints, tables: Tables, prices: _Prices, key: np.uint64, moves: int) -> float:
+def _anneal(best: Ints, tables: Tables, prices: Prices, key: np.uint64, moves: int) -> float:
     """Improve a schedule of level numbers in place, and give its cost."""
     people, spent = np.zeros((len(best) + 1, 4, tables.beta.shape[1])), np.zeros(len(best) + 1)
     for row in range(3):

@@ -1,69 +1,47 @@
-"""The default advice: policies found on one ensemble of fits and scored on another."""
+"""The default advice: policies found on one ensemble and scored on another."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from epihelm.advice import summary
 from epihelm.advice.fitting.default import DefaultFit
+from epihelm.advice.foresight import Decision, best_policy, decide
+from epihelm.advice.futures import looking_ahead
 from epihelm.advice.hindsight import plan_schedule
-from epihelm.advice.summary import Today
 from epihelm.analysis.comparison import Comparison, compare
-from epihelm.analysis.replicates import series_in_parts
-from epihelm.analysis.runs import Runs, run_scenarios, simulate
+from epihelm.analysis.runs import run_scenarios
 from epihelm.core.errors import InputError
 from epihelm.core.parameters import whole_number
 from epihelm.core.policy import Policy
-from epihelm.execution.executor import Executor, Threads
-from epihelm.execution.progress import track
+from epihelm.data.country import Country
+from epihelm.execution.executor import Executor
+from epihelm.execution.progress import Advance, track
+from epihelm.forecasting.forecast import outlook
+from epihelm.forecasting.growth import growth_now
+from epihelm.forecasting.settings import ForecastSettings
+from epihelm.forecasting.sources import country_source
+from epihelm.kernels.arrays import Floats
 from epihelm.models.fitted.model import WEEK, FittedCountry
 from epihelm.policies.basic import Constant, Schedule
 from epihelm.results.result import Result, answering
-from epihelm.search.baseline import prepared
-from epihelm.search.deadline import Deadline
 from epihelm.search.frontier import frontier_result, frontier_table
 from epihelm.search.optimization import FOUND
-from epihelm.search.problem import Problem
-from epihelm.search.rules.search import RulesSettings, search_rules
 from epihelm.study.files import build_study
 from epihelm.study.overrides import Overrides
 from epihelm.study.study import Study
 
 MAX_HORIZON = 365
+HOLD, REAL = "hold", "historical"
 _REPLICATES = 400
 _DEATH_FACTORS = (1 / 8, 1 / 2, 2, 8)
-# A rule is chosen on days beyond the horizon too, or it would open up as the end came near.
-_BEYOND = 56
-_RULES = RulesSettings(signal="reported_infectious", calendar=False, generations=12, candidates=24)
-
-
-@dataclass(frozen=True)
-class _Question:
-    """Looking back or looking ahead."""
-
-    scoring: FittedCountry
-    planning: FittedCountry
-    reference: tuple[str, Policy]
-    find: Callable[[FittedCountry, int], Policy]
-
-
-def _feedback_rule(model: FittedCountry, seed: int) -> Policy:
-    problem = prepared(Problem(model, model.cost, seed, Threads(1), WEEK, runs=256), None, Deadline(None))
-    return search_rules(problem, _RULES, Deadline(None)).policy
-
-
-def _question(fit: DefaultFit, horizon: int | None) -> _Question:
-    members = fit.planning_members()
-    if horizon is None:
-        real = Schedule(stringency=fit.middle.data.stringency[:-1].tolist())
-        return _Question(fit.looking_back(fit.members), fit.looking_back(members), ("historical", real), plan_schedule)
-    models = fit.looking_ahead(fit.members, horizon), fit.looking_ahead(members, horizon + _BEYOND)
-    hold = Constant() if fit.reports.stringency is None else Constant(stringency=models[0].initial_stringency)
-    return _Question(*models, ("hold", hold), _feedback_rule)
+_BEYOND, _LEAST_DAYS = 56, 84
+_FORECAST_WEEKS = 12
+_Finder: TypeAlias = Callable[[FittedCountry], Policy]
 
 
 def check_horizon(horizon: int | None) -> None:
@@ -72,78 +50,134 @@ def check_horizon(horizon: int | None) -> None:
         whole_number("horizon", horizon, 1, MAX_HORIZON)
 
 
-def plan_advice(fit: DefaultFit, settings: Overrides, horizon: int | None, executor: Executor) -> tuple[Study, Result]:
+def days_judged(horizon: int) -> int:
+    """A plan is chosen on days beyond the horizon too, or it would open up as the end came near."""
+    return max(horizon + _BEYOND, _LEAST_DAYS)
+
+
+@dataclass(frozen=True)
+class _Scoring:
+    """The study in which policies are scored, with the user's settings."""
+
+    study: Study
+    model: FittedCountry
+    changed: Mapping[str, Any]
+    """What the settings changed in the model."""
+    reference: str
+    executor: Executor
+
+    @classmethod
+    def of(cls, model: FittedCountry, name: str, policy: Policy, settings: Overrides, executor: Executor) -> "_Scoring":
+        table = {"kind": "fitted", **model.model_dump(mode="json", exclude_unset=True)}
+        scenarios = [{"name": name, "policy": policy.to_table()}]
+        study = build_study({"replicates": _REPLICATES, "model": table, "scenarios": scenarios}, settings)
+        changed = {x: value for x, value in study.model if value != getattr(model, x)}
+        if fixed := changed.keys() & {"population", "steps", "members", "knots", "start_date"}:
+            raise InputError(f"model.{min(fixed)} comes from the data. Use --population, --start, --end or --horizon.")
+        return cls(study, model.replace(**changed), changed, name, executor)
+
+    @property
+    def has_choice(self) -> bool:
+        return self.model.stringency_range[0] < self.model.stringency_range[1]
+
+    def score(self, policies: Mapping[str, Policy]) -> Comparison:
+        every = self.study.scenarios | {name: (self.study.model, policy) for name, policy in policies.items()}
+        return Comparison(run_scenarios(every, self.study.table.replicates, self.study.table.seed, self.executor))
+
+
+def plan_advice(
+    fit: DefaultFit, country: Country, settings: Overrides, horizon: int | None, executor: Executor
+) -> tuple[Study, Result]:
     """The best policy beside the real or the present one, the frontier, and what the advice depends on."""
-    question = _question(fit, horizon)
-    name, reference = question.reference
-    model = {"kind": "fitted", **question.scoring.model_dump(mode="json", exclude_unset=True)}
-    scenarios = [{"name": name, "policy": reference.to_table()}]
-    study = build_study({"replicates": _REPLICATES, "model": model, "scenarios": scenarios}, settings)
-    changed = {x: value for x, value in study.model if value != getattr(question.scoring, x)}
-    if fixed := changed.keys() & {"population", "steps", "members", "knots", "start_date"}:
-        raise InputError(f"model.{min(fixed)} comes from the data. Use --population, --start, --end or --horizon.")
-    planning, scoring, table = question.planning.replace(**changed), question.scoring.replace(**changed), study.table
+    return _back(fit, settings, executor) if horizon is None else _ahead(fit, country, settings, horizon, executor)
 
-    def score(policies: dict[str, Policy]) -> Comparison:
-        every = study.scenarios | {name: (study.model, policy) for name, policy in policies.items()}
-        return Comparison(run_scenarios(every, table.replicates, table.seed, executor))
 
-    if planning.stringency_range[0] == planning.stringency_range[1]:
-        comparison = score({})
-        text = "Stringency is missing or never varies in the data, so no other policy can be weighed."
-        result = comparison.result() + summary.forecast_limits(fit, horizon)
-        return study, answering(result, [*([summary.outlook(scoring, comparison, name)] if horizon else []), text])
+def _back(fit: DefaultFit, settings: Overrides, executor: Executor) -> tuple[Study, Result]:
+    real = Schedule(stringency=fit.middle.data.stringency[:-1].tolist())
+    scoring = _Scoring.of(fit.looking_back(fit.members), REAL, real, settings, executor)
+    if not scoring.has_choice:
+        return scoring.study, answering(scoring.score({}).result(), [summary.NO_CHOICE])
+    planning = fit.looking_back(fit.planning_members()).replace(**scoring.changed)
+    comparison, result = _weighed(scoring, planning, partial(plan_schedule, seed=scoring.study.table.seed), None)
+    result += Result({"question": "hindsight", "warnings": summary.dearer_at_times(comparison, REAL)})
+    return scoring.study, answering(result, summary.looking_back(scoring.model, comparison, REAL))
 
-    thirds = [
-        [planning.members[k] for k in part]
-        for part in np.array_split(np.argsort([x.stringency_effect for x in planning.members]), 3)
-    ]
+
+def _ahead(
+    fit: DefaultFit, country: Country, settings: Overrides, horizon: int, executor: Executor
+) -> tuple[Study, Result]:
+    now, days = fit.now, days_judged(horizon)
+    hold = Constant() if now.reports.stringency is None else Constant(stringency=now.stringency)
+    longer = looking_ahead(now, days, "scoring")
+    scoring = _Scoring.of(longer.replace(steps=horizon), HOLD, hold, settings, executor)
+    forecast = outlook(
+        country_source(country), min(-(-horizon // WEEK), _FORECAST_WEEKS), ForecastSettings(), with_r=False
+    )
+    forecast += summary.limits_ahead(now.reports)
+    growth = growth_now(now.transmission.present, generation_known=False)
+    if not scoring.has_choice:
+        comparison = scoring.score({})
+        answer = [*summary.outlook(scoring.model, comparison, HOLD, growth, forecast), summary.NO_CHOICE]
+        return scoring.study, answering(comparison.result() + forecast, answer)
+    planning, longer = (x.replace(**scoring.changed) for x in (looking_ahead(now, days, "planning"), longer))
+    decision = decide(planning, longer)
+    comparison, result = _weighed(scoring, planning, best_policy, decision.plan.policy())
+    both, table = {HOLD: (longer, hold), FOUND: (longer, decision.plan.policy())}, scoring.study.table
+    judged = Comparison(run_scenarios(both, table.replicates, table.seed, executor, keep_series=False))
+    beyond = {"days": days, "differences": judged.between(FOUND, HOLD), "beats_hold": decision.saving > 0}
+    details = {"question": "forecast", "today": _today(decision, longer), "beyond_horizon": beyond}
+    action, later = summary.this_week(longer, comparison, HOLD, decision)
+    answer = [*action, *summary.outlook(scoring.model, comparison, HOLD, growth, forecast), *later]
+    return scoring.study, answering(result + Result(details) + forecast, answer)
+
+
+def _today(decision: Decision, model: FittedCountry) -> dict[str, Any]:
+    def spread(values: Floats) -> dict[str, float]:
+        low, high = np.quantile(values, [0.025, 0.975])
+        return {"mean": values.mean(), "ci_low": low, "ci_high": high}
+
+    return {
+        "reported_infectious": model.reported_infectious,
+        "stringency": decision.plan.first,
+        "agreement": decision.chance_right,
+        "best_change": decision.acting.first,
+        "least_saving": model.least_saving,
+        "price_of_waiting": {"cost": spread(decision.extra_cost), "deaths": spread(decision.extra_deaths)},
+    }
+
+
+def _weighed(
+    scoring: _Scoring, planning: FittedCountry, find: _Finder, best: Policy | None
+) -> tuple[Comparison, Result]:
+    """The best policy, found here unless it is given, with the frontier and its dependence on stringency's effect."""
+    by_effect = np.array_split(np.argsort([x.stringency_effect for x in planning.members]), 3)
+    thirds = [planning.replace(members=tuple(planning.members[k] for k in part)) for part in by_effect]
     tilted = {
         f"deaths x {x:.3g}": planning.replace(
             death_weight=x * planning.death_weight, capacity_weight=x * planning.capacity_weight
         )
         for x in _DEATH_FACTORS
     }
-    variants = [planning, *(planning.replace(members=tuple(third)) for third in thirds), *tilted.values()]
+    variants = [*thirds, *tilted.values(), *([] if best else [planning])]
     with track("Searching for policies", len(variants)) as advance:
-        jobs = [partial(_find, question.find, variant, table.seed) for variant in variants]
-        best, *others = executor.results(jobs, advance)
-    frontier = dict(zip(tilted, others[3:], strict=True))
-    runs = score({FOUND: best, **frontier}).runs
-    comparison = Comparison({x: runs[x] for x in (*study.scenarios, FOUND)})
+        found = scoring.executor.results([partial(_find, find, variant) for variant in variants], advance)
+    best, frontier = best or found[-1], dict(zip(tilted, found[len(thirds) :], strict=False))
+    runs = scoring.score({FOUND: best, **frontier}).runs
+    comparison = Comparison({x: runs[x] for x in (*scoring.study.scenarios, FOUND)})
     points = frontier_table(
         runs, comparison.runs, lambda outcomes: (outcomes["deaths"].to_numpy(), outcomes["gdp_lost"].to_numpy())
     )
-    rows = [_sensitivity(study, x, own, best, reference) for x, own in zip(variants[1:4], others[:3], strict=True)]
+    reference = runs[scoring.reference].policy
+    rows = [_sensitivity(scoring.study, x, own, best, reference) for x, own in zip(thirds, found, strict=False)]
     result = comparison.result() + frontier_result(points, "deaths", "GDP lost, % of a year's", frontier)
     for scenario, each in comparison.runs.items():
-        for outcome in ("cost", *study.model.headline):
+        for outcome in ("cost", *scoring.model.headline):
             result.summary["scenarios"][scenario][outcome]["worst_tenth"] = _worst_tenth(each.outcomes[outcome])
-    details: dict[str, Any] = {"sensitivity": rows, "question": "hindsight" if horizon is None else "forecast"}
-    if horizon is None:
-        judged, answer = comparison, summary.looking_back(scoring, comparison, name)
-    else:
-        longer = fit.looking_ahead(fit.members, horizon + _BEYOND).replace(**changed)
-        both = {name: (longer, reference), FOUND: (longer, best)}
-        judged = Comparison(run_scenarios(both, table.replicates, table.seed, executor, keep_series=False))
-        today = _today(fit, changed, runs[FOUND])
-        answer = summary.looking_ahead(scoring, comparison, judged, name, today)
-        details |= {
-            "today": today._asdict(),
-            "beyond_horizon": {
-                "days": longer.steps,
-                "differences": judged.between(FOUND, name),
-                "beats_hold": summary.clearly_cheaper(scoring, judged, name),
-            },
-        }
-    result += Result(details | {"warnings": summary.doubts(rows, judged, name)})
-    return study, answering(result + summary.forecast_limits(fit, horizon), answer)
+    return comparison, result + Result({"sensitivity": rows, "warnings": summary.depends_on_strength(rows)})
 
 
-def _find(
-    find: Callable[[FittedCountry, int], Policy], model: FittedCountry, seed: int, advance: Callable[[float], None]
-) -> Policy:
-    policy = find(model, seed)
+def _find(find: _Finder, model: FittedCountry, advance: Advance) -> Policy:
+    policy = find(model)
     advance(1)
     return policy
 
@@ -171,11 +205,3 @@ def _sensitivity(study: Study, planned: FittedCountry, own: Policy, best: Policy
         "best_mean_stringency": comparison.statistics["own"]["mean_stringency"]["mean"],
         **{x: gaps[x]["mean"] for x in ("deaths", "gdp_lost", "cost")},
     }
-
-
-def _today(fit: DefaultFit, changed: Mapping[str, Any], found: Runs) -> Today:
-    """What the rule says of the central fit, and how much of the ensemble it says the same of."""
-    central = simulate(fit.looking_ahead([fit.middle], 1).replace(**changed), found.policy, replicates=1).series
-    level = float(central["stringency"][1])
-    levels = pd.concat(part.query("step == 1")["stringency"] for part in series_in_parts(found))
-    return Today(float(central["reported_infectious"][0]), level, float((levels == level).mean()))

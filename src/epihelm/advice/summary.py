@@ -1,141 +1,144 @@
 """The default advice in words, and the reasons to doubt it."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from epihelm.advice.fitting.backtest import HORIZONS
-from epihelm.advice.fitting.default import DefaultFit
+from epihelm.advice.fitting.default import present_in_words
+from epihelm.advice.fitting.reported import Reports
+from epihelm.advice.foresight import Decision, Plan
 from epihelm.analysis.comparison import Comparison
-from epihelm.models.fitted.model import FittedCountry
-from epihelm.policies.basic import Constant
+from epihelm.forecasting.words import TENDS_TO_HAPPEN, people, weeks_ahead
+from epihelm.models.fitted.model import WEEK, FittedCountry
 from epihelm.results.result import Result
 from epihelm.search.optimization import FOUND
-from epihelm.wording import centre, number, span
+from epihelm.wording import about, centre, likelihood, span
 
-_FAST_GROWTH = 1.2
-_CLEAR = 0.75
-"""The share of the ensemble that must agree for a call not to be close."""
+NO_CHOICE = "Stringency is missing or never varies in the data, so no other policy can be weighed."
 
 
-class Today(NamedTuple):
-    """The rule on the last day of the data."""
+def limits_ahead(reports: Reports) -> Result:
+    """What looking ahead takes as given."""
+    notes = [
+        TENDS_TO_HAPPEN,
+        "Plans are weighed on another ensemble, in which nothing changes unless the policy changes it. Between half "
+        "and all of today's growth or decline goes on, and transmission and fatality wander from week to week. "
+        "Measures act at once, where in life the counts take a week or two to show them.",
+        "The reported infectious are the recent cases, fading over the infectious period."
+        + " They differ from the active cases that the fit shows." * (reports.active is not None),
+    ]
+    return Result({"assumptions": notes})
 
-    reported_infectious: float
-    stringency: float
-    agreement: float
-    """The share of the ensemble in which the rule gives that same stringency."""
 
-
-def forecast_limits(fit: DefaultFit, horizon: int | None) -> Result:
-    """What a forecast cannot know."""
-    if horizon is None:
-        return Result({})
-    growth = fit.middle.r_effective[-1]
-    warnings = {
-        f"R_e is {growth:.2f}, and the forecast assumes that it drifts back towards 1 within weeks, as it usually has. "
-        "With a new variant it may not, and the wave can then exceed the top of the fan.": growth > _FAST_GROWTH,
-        f"Forecasts were tested to {HORIZONS[-1]} days only. Beyond that the fan is an assumption.": horizon
-        > HORIZONS[-1],
-    }
-    note = (
-        "The fan's width comes from the backtests' errors in the infectious. Deaths were not backtested: fatality is "
-        "taken to stay within a factor of 2 of its present value."
+def depends_on_strength(sensitivity: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A warning if the best policy turns on stringency's effect."""
+    levels = [row["best_mean_stringency"] for row in sensitivity]
+    text = (
+        "The advice depends on how strong measures are, which the data cannot tell: the best mean stringency is "
+        f"{levels[0]:.0f} if they are weak, {levels[1]:.0f} if middling and {levels[2]:.0f} if strong."
     )
-    return Result({"warnings": [text for text, applies in warnings.items() if applies], "assumptions": [note]})
+    return [text] * (max(levels) - min(levels) > 10)
 
 
-def doubts(sensitivity: Sequence[Mapping[str, Any]], judged: Comparison, reference: str) -> list[str]:
-    """Warnings where the advice is best in only a part of the ensemble."""
-    found, levels = [], [row["best_mean_stringency"] for row in sensitivity]
-    if max(levels) - min(levels) > 10:
-        found.append(
-            "The advice depends on how strong measures are, which the data cannot tell: the best mean stringency is "
-            f"{levels[0]:.0f} if they are weak, {levels[1]:.0f} if middling and {levels[2]:.0f} if strong."
-        )
-    if (worse := _share_worse(judged, FOUND, reference)) >= 0.1:
-        days = judged.runs[FOUND].model.steps
-        found.append(
-            f"Over {days} days, the policy found costs more than '{reference}' in {worse:.0%} of the ensemble."
-        )
-    return found
-
-
-def outlook(model: FittedCountry, comparison: Comparison, hold: str) -> str:
-    """The forecast if nothing changes."""
-    runs, deaths = comparison.runs[hold], comparison.statistics[hold]["deaths"]
-    ill = runs.bands[runs.bands["signal"] == "reported_infectious"].iloc[-1]
-    return (
-        f"If nothing changes in the {model.steps} days after {model.start_date}, expect {_range(deaths)} deaths, and "
-        f"{number(np.round(ill['mean']))} ({span(np.round(ill['ci_low']), np.round(ill['ci_high']))}) people reported "
-        "infectious at the end."
-    )
+def dearer_at_times(comparison: Comparison, reference: str) -> list[str]:
+    """A warning if the policy found is best in only a part of the ensemble."""
+    found, other = (comparison.runs[name].outcomes["cost"] for name in (FOUND, reference))
+    worse = float((found - other > 1e-9).mean())
+    return [f"The policy found costs more than '{reference}' in {worse:.0%} of the ensemble."] * (worse >= 0.1)
 
 
 def looking_back(model: FittedCountry, comparison: Comparison, real: str) -> list[str]:
     """The best plan in hindsight, against the real policy."""
     best, actual = (comparison.statistics[name]["mean_stringency"]["mean"] for name in (FOUND, real))
+    gaps = comparison.between(FOUND, real)
+    deaths, gdp = (
+        f"{'+' * (x['mean'] > 0)}{centre(x)} (95% of the ensemble: {span(x['ci_low'], x['ci_high'])})"
+        for x in (gaps["deaths"], gaps["gdp_lost"])
+    )
     return [
         f"With hindsight, knowing every later wave, and {_price(model)}, the best plan has a mean stringency of "
         f"{best:.0f}, where the real policy had {actual:.0f}.",
-        f"Against the real policy it {_effects(comparison, real)}.",
+        f"Against the real policy it changes deaths by {deaths}, and GDP lost, in % of a year's, by {gdp}.",
         "Nobody could have followed it at the time; use --horizon for what to do next.",
     ]
 
 
-def looking_ahead(
-    model: FittedCountry, comparison: Comparison, longer: Comparison, hold: str, today: Today
+def outlook(
+    model: FittedCountry, comparison: Comparison, hold: str, growth: Mapping[str, Any], forecast: Result
 ) -> list[str]:
-    """What to do now, the rule for later, and what it changes within the horizon and in the `longer` run."""
-    rule = comparison.runs[FOUND].policy.innermost()
-    now, level = model.initial_stringency, today.stringency
-    action = f"{'raise' if level > now else 'lower'} stringency now from {now:.4g} to {level:.4g}"
-    action = f"hold stringency at {now:.4g}" if level == now else action
-    ends = dict(zip(model.stringency_range, ("least", "most"), strict=True))
-    action += f", the {ends[level]} that plans may use" if level in ends else ""
-    lead, forecast = f"For the next {model.steps} days, {_price(model)}:", outlook(model, comparison, hold)
-    effects, days = _effects(comparison, hold), longer.runs[FOUND].model.steps
-    if not clearly_cheaper(model, longer, hold):
-        other = f"The best rule found is {rule.describe()}. In those days it {effects}."
-        return [
-            f"{lead} hold stringency at {now:.4g} and look again each week, since no rule found clearly costs less "
-            f"over {days} days.",
-            forecast,
-            *([] if rule.describe() == Constant().describe() else [other]),
-        ]
-    worse = _share_worse(longer, FOUND, hold)
-    close = ", which is too near a threshold to call with confidence" * (today.agreement < _CLEAR)
+    """The present, the projection if nothing is changed, and the forecast."""
+    runs, deaths = comparison.runs[hold], comparison.statistics[hold]["deaths"]
+    ill = runs.bands[runs.bands["signal"] == "reported_infectious"].iloc[-1]
+    *_, last = series = forecast.summary["forecast"]["series"]
+    usual = " and ".join(people(each["total"], each["target"]) for each in series)
     return [
-        f"{lead} {action}, and look again each week. The rule is {rule.describe()}. Today about "
-        f"{number(float(f'{today.reported_infectious:.3g}'))} are reported infectious{close}.",
-        forecast,
-        f"In those days the rule {effects}. Over {days} days it costs less than holding on average: less in "
-        f"{_share_worse(longer, hold, FOUND):.0%} of the ensemble, and more in {worse:.0%}.",
+        *present_in_words(growth, model.start_date),
+        f"If nothing is changed, the next {model.steps} days bring {_people(deaths, 'deaths')}, and end with "
+        f"{_people(dict(ill), 'people')} reported infectious.",
+        f"The forecast, which allows for the usual responses, is {usual} in {weeks_ahead(len(last['weeks']))}.",
     ]
 
 
-def clearly_cheaper(model: FittedCountry, comparison: Comparison, other: str) -> bool:
-    """Whether the policy found saves, on average, more than another draw of the ensemble might take away."""
-    gap = comparison.between(FOUND, other)["cost"]
-    return gap["sd"] is not None and bool(
-        gap["mean"] < -2 * gap["sd"] / np.sqrt(min(len(model.members), gap["replicates"]))
-    )
+def this_week(
+    model: FittedCountry, comparison: Comparison, hold: str, decision: Decision
+) -> tuple[list[str], list[str]]:
+    """The action with its gain, cost and chance of being right; and the rule for later. `model` is the longer one."""
+    now, level, days = model.initial_stringency, decision.acting.first, comparison.runs[hold].model.steps
+    way = "rais" if level > now else "lower"
+    ends = dict(zip(model.stringency_range, ("least", "most"), strict=True))
+    gaps, waiting = comparison.between(FOUND, hold), decision.extra_cost.mean()
+    effects = f"Against holding it for {days} days, the plan {_effects(gaps['deaths'], gaps['gdp_lost'])}."
+    chance = f"{likelihood(decision.chance_right)} of plausible futures, {_price(model)}."
+    if decision.act:
+        lives = decision.extra_deaths.mean()
+        toll = f", with about {about(round(lives))} more deaths over {model.steps // WEEK} weeks" * bool(lives >= 1)
+        action = [
+            f"{'Raise' if level > now else 'Lower'} stringency now from {now:.4g} to {level:.4g}"
+            + (f", the {ends[level]} that plans may use" if level in ends else "")
+            + ", and look again in a week.",
+            effects,
+            f"Waiting a week is expected to cost {_share(waiting)} more{toll}.",
+            f"Acting now is better than waiting in {chance}",
+        ]
+    else:
+        gain = (
+            f"to cost {_share(-waiting)} more than waiting"
+            if waiting < 0
+            else f"to save under {model.least_saving:g}% of a year's GDP, the least that counts"
+        )
+        action = [
+            f"Hold stringency at {now:.4g}, and look again in a week.",
+            f"The best change, {way}ing it to {level:.4g} now, is expected {gain}.",
+            f"Holding is no worse in {chance}",
+        ]
+    rule = _rule(decision.plan, now, model.reported_infectious)
+    return action, rule + [effects] * (bool(rule) and not decision.act)
 
 
-def _share_worse(comparison: Comparison, name: str, other: str) -> float:
-    return float((comparison.runs[name].outcomes["cost"] - comparison.runs[other].outcomes["cost"] > 1e-9).mean())
+def _rule(plan: Plan, now: float, today: float) -> list[str]:
+    steps = [f"{level:.4g} once over {about(threshold)}" for threshold, level in plan.tiers()]
+    if not steps:
+        return [f"After this week the plan is to keep it at {plan.levels[0]:.4g}."] * (
+            plan.levels[0] != now or plan.first != now
+        )
+    return [
+        f"After this week the plan is a stringency of {plan.levels[0]:.4g}, but {', or '.join(steps)} people are "
+        f"reported infectious, until they are half as many (today about {about(round(today))})."
+    ]
 
 
 def _price(model: FittedCountry) -> str:
     return f"with a death priced at {model.death_weight:g} years of GDP per head"
 
 
-def _effects(comparison: Comparison, reference: str) -> str:
-    gaps = comparison.between(FOUND, reference)
-    deaths, gdp = ("+" * (gaps[x]["mean"] > 0) + _range(gaps[x]) for x in ("deaths", "gdp_lost"))
-    return f"changes deaths by {deaths}, and GDP lost, in % of a year's, by {gdp}"
+def _people(estimate: Mapping[str, Any], what: str, sign: int = 1) -> str:
+    low, high = sorted(round(sign * estimate[end]) for end in ("ci_low", "ci_high"))
+    return people({"median": round(sign * estimate["mean"]), "ci_low": low, "ci_high": high}, what)
 
 
-def _range(estimate: Mapping[str, Any]) -> str:
-    return f"{centre(estimate)} (95% of the ensemble: {span(estimate['ci_low'], estimate['ci_high'])})"
+def _share(percent: float) -> str:
+    return ("under 0.001" if percent < 0.001 else f"about {about(percent)}") + "% of a year's GDP"
+
+
+def _effects(deaths: Mapping[str, Any], gdp: Mapping[str, Any]) -> str:
+    lives = f"prevents {_people(deaths, 'deaths', -1)}" if deaths["mean"] <= 0 else f"adds {_people(deaths, 'deaths')}"
+    return f"{lives} and {'costs' if gdp['mean'] > 0 else 'saves'} {_share(abs(gdp['mean']))}"

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epihelm.cli import app as web
-from epihelm.cli import countries, export, fetch, reports, studies, watch
+from epihelm.cli import countries, export, fetch, forecast, reports, studies, watch
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,7 @@ for command in (
     studies.sweep,
     watch.watch,
     studies.r0,
+    forecast.forecast,
     countries.fit,
     countries.advise,
     reports.report,

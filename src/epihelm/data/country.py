@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from epihelm.core.errors import InputError, choose
+from epihelm.core.errors import InputError, choose, suggest
 from epihelm.data.cadence import carried_days, is_weekly
 from epihelm.data.counts import COLUMNS, DAILY, MAX_POPULATION, POPULATION_RULE, SERIES
 from epihelm.data.dating import DATE_TARGETS
@@ -116,6 +116,49 @@ class Country:
         return whole.to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n")
 
 
+Data: TypeAlias = Origin | Sequence[Origin] | Country
+
+
+class Reading(TypedDict, total=False):
+    """The keywords of `read_data`."""
+
+    country: str | None
+    population: int | None
+    start: datetime.date | str | None
+    end: datetime.date | str | None
+    columns: Mapping[str, str] | None
+    date_order: str | None
+    where: Where | None
+
+
+def country_from(data: Data, reading: Reading) -> Country:
+    """The data, read if they are not yet."""
+    check_keywords(reading)
+    if not isinstance(data, Country):
+        return read_data(data, **reading)
+    if reading:
+        raise InputError(f"These data are already read. Give {next(iter(reading))} to read_data.")
+    return data
+
+
+def check_keywords(reading: Reading) -> None:
+    """Refuse what `read_data` does not take."""
+    for name in reading.keys() - Reading.__optional_keys__:
+        raise InputError.in_fields({name: f"is not a known keyword. {suggest(name, Reading.__annotations__)}"})
+
+
+def as_at_its_end(country: Country) -> Country:
+    """Without anything that repairs or late reports brought in from beyond the `end` that was asked for."""
+    end = country._window[1]
+    return country.as_of(end) if end else country
+
+
+def begins_with_a_count(country: Country, column: str) -> bool:
+    """Whether a column's first total is one day's or week's count, and not all that came before it too."""
+    whole, first = country._reported, country.table["date"].iloc[0]
+    return column in whole.main.summed and not whole.daily.loc[whole.daily.index < first, column].count()
+
+
 def require_population(country: Country) -> int:
     """The population, which a fit cannot do without."""
     if country.population is None:
@@ -135,7 +178,7 @@ def require_cases(country: Country) -> list[str]:
             f"{country.name}: the data count '{country.measure}', and a fit needs cases. To fit them as if they were "
             "cases, name their column with --column new_cases=NAME, or total_cases=NAME for running totals."
         )
-    warnings = list(country._reported.main.caveats)
+    warnings = doubts_of(country)
     filled = (country.observed["total_cases"].isna() & country.table["total_cases"].notna()).mean()
     if country.weekly or filled > 0.25:
         cause = "Cases are reported by the week" if country.weekly else f"{filled:.0%} of the days have no report"
@@ -143,6 +186,11 @@ def require_cases(country: Country) -> list[str]:
             f"{cause}. The days between reports are filled in, so the fit looks smoother and surer than the data are."
         )
     return warnings
+
+
+def doubts_of(country: Country) -> list[str]:
+    """The notes on the counts that any answer from them must repeat as warnings."""
+    return list(country._reported.main.caveats)
 
 
 def reading_options(country: Country) -> Mapping[str, object]:
@@ -211,8 +259,30 @@ def read_data(
         >>> country.name, country.population, len(country.table)
         ('Synthetic sample', 8000000, 209)
     """
+    targets = (*COLUMNS, *DAILY.values(), "country", "prevalence", *DATE_TARGETS, "year", "report_date", "as_of")
+    reading = Reading(
+        country=country,
+        population=population,
+        start=start,
+        end=end,
+        columns=columns,
+        date_order=date_order,
+        where=where,
+    )
+    request, first, last = checked_request(data, reading, targets)
+    period = {"start": first and str(first), "end": last and str(last)}
+    options = {"country": country, "population": population, "columns": dict(columns or {}), "date_order": date_order}
+    picked = {"where": dict(request.where)} if request.where else {}
+    return _build(merge(request), first, last, {**options, **picked, **period})
+
+
+def checked_request(
+    data: Origin | Sequence[Origin], reading: Reading, targets: Sequence[str]
+) -> tuple[Request, datetime.date | None, datetime.date | None]:
+    """What to read, with the first and last days to keep. `targets` are the columns that may be named."""
     origins = [_origin(each) for each in (data if isinstance(data, list | tuple) else [data])]
-    start, end = _day("start", start), _day("end", end)
+    start, end = day_of("start", reading.get("start")), day_of("end", reading.get("end"))
+    country, population, date_order = reading.get("country"), reading.get("population"), reading.get("date_order")
     if not origins:
         raise InputError("No data is given. Name at least one file.")
     if start and end and start > end:
@@ -223,19 +293,15 @@ def read_data(
         raise InputError(f"The population must be {POPULATION_RULE}, not {population}.")
     if country is not None and not country.strip():
         raise InputError("--country is empty. Give a name or an ISO code.")
-    targets = (*COLUMNS, *DAILY.values(), "country", "prevalence", *DATE_TARGETS, "year", "report_date", "as_of")
     request = Request(
         origins,
         place_of(country) if country else None,
         population and int(population),
-        {choose("tidy column", target, targets): heading for target, heading in (columns or {}).items()},
-        _conditions(where),
+        {choose("tidy column", x, targets): heading for x, heading in (reading.get("columns") or {}).items()},
+        _conditions(reading.get("where")),
         None if date_order is None else choose("date order", date_order, ORDERS),
     )
-    period = {"start": start and str(start), "end": end and str(end)}
-    options = {"country": country, "population": population, "columns": dict(columns or {}), "date_order": date_order}
-    picked = {"where": dict(request.where)} if request.where else {}
-    return _build(merge(request), start, end, {**options, **picked, **period})
+    return request, start, end
 
 
 def _conditions(where: Where | None) -> dict[str, list[str]]:
@@ -257,7 +323,8 @@ def _origin(given: object) -> Origin:
     return sample_path() if str(given) == SAMPLE and not Path(SAMPLE).is_file() else Path(given)
 
 
-def _day(name: str, given: datetime.date | str | None) -> datetime.date | None:
+def day_of(name: str, given: datetime.date | str | None) -> datetime.date | None:
+    """An argument that is a date, or one written out."""
     if isinstance(given, datetime.datetime):
         return given.date()
     try:

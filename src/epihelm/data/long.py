@@ -31,6 +31,8 @@ class Findings:
     assumed: dict[str, pd.Index] = field(default_factory=dict)
     """For a series, the days that were absent and are taken to add nothing, though that is not certain."""
     delays: pd.DataFrame | None = None
+    summed: set[str] = field(default_factory=set)
+    """The series that were added up from new counts."""
 
 
 def read_population(rows: Rows) -> int | None:
@@ -151,6 +153,7 @@ def _add_up(
         counts.check_new(table, column, series, new, population)
     filled, certain = cadence.with_empty_days(new, rows.weekly, rows.are_cases)
     found.series[series] = totals = filled.cumsum()
+    found.summed.add(series)
     if series == "total_cases" and share_rewritten(np.asarray(totals, np.float64)) > _MOST_REWRITTEN:
         raise InputError(
             f"{table.name}: the negative counts in {name} take back over {_MOST_REWRITTEN:.0%} of the total, so it "
@@ -187,7 +190,6 @@ def _delays(found: Findings, rows: Rows, column: str, values: Series, request: R
     days = {"date": rows.dates[examples], "report_date": reported[examples]}
     frame = pd.DataFrame({name: dates.astype("datetime64[s]") for name, dates in days.items()})
     found.notes.append(f"Reports come late ({column}), so the last days' counts are likely to be incomplete.")
-    found.caveats.append(found.notes[-1])
     return frame.assign(value=np.bincount(pairs, np.nan_to_num(values))).sort_values(list(days), ignore_index=True)
 
 

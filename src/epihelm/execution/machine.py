@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 
@@ -50,3 +51,11 @@ def require_memory(needed: float, fix: str) -> None:
     # Asking the system costs more than a small run does.
     if needed > 2**27 and needed > (free := free_memory()):
         raise InputError(f"This needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free. {fix}")
+
+
+def serial_algebra() -> AbstractContextManager[object]:
+    """On small matrices, the linear algebra library's own threads make the work many times slower."""
+    from threadpoolctl import threadpool_limits
+
+    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit

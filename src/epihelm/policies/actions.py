@@ -32,7 +32,7 @@ class Actions:
     def __init__(self, model: Model, levels_only: bool = False) -> None:
         self.levers, self.levels_only = model.levers, levels_only
         self.options = [_few(x.levels) if x.moves and levels_only else x.moves or x.levels for x in self.levers]
-        self.table = combinations(self.options)
+        self.table, self.shape = combinations(self.options), tuple(map(len, self.options))
 
     def __len__(self) -> int:
         return len(self.table)

@@ -13,6 +13,7 @@ from epihelm.report.style import Chart
 from epihelm.wording import label, number
 
 _BAND = "Line: the central fit. Band: 95% of the ensemble."
+_CREDIBLE = "Line: the median. Band: the 95% credible interval."
 _FITTED = {
     "infectious": ("Reported infectious, data against the fit", "people, log scale"),
     "r_effective": ("Effective reproduction number, as fitted", "R_e"),
@@ -70,8 +71,8 @@ def smooth_fit_sections(result: Reportable) -> list[Section]:
     )
     period = f"Fitted from {summary['period']['start']} to {summary['period']['end']}."
     text = (
-        "Every two weeks the model was fitted afresh on the data up to that day, and forecast the reported infectious "
-        "with stringency held. An error of 0.2 is about 20%; lower is better."
+        "Every two weeks the reported infectious were forecast afresh from the data up to that day. "
+        "An error of 0.2 is about 20%; lower is better."
     )
     tests = {f"backtest-{x}": partial(_backtest_chart, result.tables["backtest"], int(x)) for x in summary["backtest"]}
     scores = [_score_table(summary["backtest"])] if tests else []
@@ -109,7 +110,8 @@ def _fit_chart(bands: pd.DataFrame, name: str) -> Chart:
     layers = [base.mark_area(opacity=0.25, color=shade).encode(y=y, y2=f"{name}_high:Q")]
     layers += [base.mark_circle(size=9, color=style.INK, opacity=0.5).encode(y="reported:Q")] if counts else []
     layers.append(base.mark_line(color=shade, strokeWidth=1.5).encode(y=f"{name}:Q"))
-    return style.finish(alt.layer(*layers, data=style.data(rows)), title, ("Dots: data. " if counts else "") + _BAND)
+    text = _CREDIBLE if name == "r_effective" else "Dots: data. " * counts + _BAND
+    return style.finish(alt.layer(*layers, data=style.data(rows)), title, text)
 
 
 def _backtest_chart(rows: pd.DataFrame, horizon: int) -> Chart:

@@ -7,6 +7,7 @@ from epihelm.report.advice import robustness_sections, smooth_fit_sections
 from epihelm.report.blocks import Reportable, Section
 from epihelm.report.comparison import comparison_sections
 from epihelm.report.fit import fit_sections
+from epihelm.report.forecast import forecast_sections
 from epihelm.report.regression import regression_sections
 from epihelm.report.reproduction import r0_sections
 from epihelm.report.search import frontier_sections, search_sections
@@ -14,6 +15,7 @@ from epihelm.report.style import Chart
 from epihelm.report.sweep import sweep_sections
 
 _BUILDERS = (
+    forecast_sections,
     search_sections,
     frontier_sections,
     robustness_sections,

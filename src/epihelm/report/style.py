@@ -66,10 +66,10 @@ def count_axis() -> alt.Axis:
     return alt.Axis(labelExpr=f"datum.label === '' ? '' : ({COUNT_FORMAT})", tickCount=5)
 
 
-def date_axis() -> alt.X:
+def date_axis(ticks: int = 6) -> alt.X:
     """Calendar days, shown alike in every time zone."""
     labels = "utcFormat(datum.value, utcdate(datum.value) == 1 ? '%b %Y' : '%d %b')"
-    axis = alt.Axis(labelExpr=labels, tickCount=6, labelOverlap=True, labelSeparation=8)
+    axis = alt.Axis(labelExpr=labels, tickCount=ticks, labelOverlap=True, labelSeparation=8)
     return alt.X("date:T", title=None, scale=alt.Scale(type="utc"), axis=axis)
 
 

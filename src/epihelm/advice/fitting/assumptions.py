@@ -9,6 +9,7 @@ from scipy.stats import qmc
 
 from epihelm.core.errors import InputError
 from epihelm.core.parameters import Parameters, parameter
+from epihelm.kernels.arrays import Floats
 from epihelm.kernels.draws import MAX_SEED
 
 
@@ -26,14 +27,15 @@ class FitSettings(Parameters):
     vaccine_effect: float = parameter(0.7, "Share of the fully vaccinated who become immune.", ge=0, le=1)
     importation: float | None = parameter(
         None,
-        "Infections from outside; if left out, 1 per 10 million people, and at least 0.5.",
+        "Infections from outside; if left out, 1 per 10 million people and at least 0.5, but no more than the "
+        "quietest weeks of the data allow.",
         unit="people per day",
         ge=0,
     )
     stringency_effect: tuple[float, float] = parameter(
         (0.3, 0.9), "The least and greatest share of transmission that stringency 100 may remove."
     )
-    members: int = parameter(64, "Fits in the ensemble that scores policies.", ge=10, le=1000)
+    members: int = parameter(64, "Fits in the ensemble of the past, on which hindsight is scored.", ge=10, le=1000)
     seed: int = parameter(1, "Fixes the ensemble.", ge=0, le=MAX_SEED)
 
     @model_validator(mode="after")
@@ -61,18 +63,27 @@ class Assumptions:
     def rates(self) -> np.ndarray[tuple[int], np.dtype[np.float64]]:
         return np.array([self.gamma, self.waning, self.importation])
 
+    def of_member(self) -> dict[str, float]:
+        """Those that a member of a fitted country keeps."""
+        return {name: value for name, value in vars(self).items() if name not in ("vaccine_effect", "roughness")}
+
 
 USUAL_REPORTED_SHARE = 0.25
 
 
-def central(settings: FitSettings, population: int) -> Assumptions:
-    """The stated values."""
+def central(settings: FitSettings, population: int, cases: Floats) -> Assumptions:
+    """The stated values. `cases` is their running total, by day."""
+    share = settings.reported_share or USUAL_REPORTED_SHARE
+    # Of the cases in the quietest month or season, at most a twentieth are taken to come from outside.
+    spans = {min(days, len(cases) - 1) for days in (28, 56, 112)}
+    quietest = min((0.5 + (cases[days:] - cases[:-days]).min() / 20) / days for days in spans)
+    usual = min(max(population / 1e7, 0.5), quietest / share)
     return Assumptions(
         1 / settings.infectious_period,
-        settings.reported_share or USUAL_REPORTED_SHARE,
+        share,
         1 / settings.immune_period,
         settings.vaccine_effect,
-        max(population / 1e7, 0.5) if settings.importation is None else settings.importation,
+        usual if settings.importation is None else settings.importation,
         float(np.mean(settings.stringency_effect)),
     )
 

@@ -1,32 +1,29 @@
-"""Rolling-origin backtests: forecasts made from the data up to each origin, against what came after."""
+"""The reported infectious, forecast from the data up to each origin, against what came after."""
 
 from dataclasses import dataclass
+from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
-from epihelm.advice.fitting.assumptions import Assumptions
-from epihelm.advice.fitting.compartments import compartments_of
 from epihelm.advice.fitting.reported import Reports, reports_of
-from epihelm.advice.fitting.smooth import fit_smooth
 from epihelm.core.errors import InputError
 from epihelm.data.country import Country
 from epihelm.execution.progress import track
+from epihelm.forecasting.ensemble import predict
+from epihelm.forecasting.series import LEVELS
+from epihelm.forecasting.settings import ForecastSettings
 from epihelm.kernels.arrays import Floats
 from epihelm.models.fitted.model import WEEK
 from epihelm.results.result import Result
 
 HORIZONS = (14, 28)
 METHODS = ("model", "no_change", "damped_trend")
-_FIRST_ORIGIN, _SPACING, _WINDOW = 56, 14, 84
+_FIRST_ORIGIN, _SPACING = 56, 14
 _DAMPING = 0.9
-# Until errors have been seen, intervals rest on these, per day of horizon.
-_PRIOR_ERRORS = np.array([0.01, 0.02, 0.03, 0.04, 0.05, 0.06])
-
-
-def half_width(errors: Floats, horizon: int) -> float:
-    """The size of log error that nine forecasts in ten have stayed within."""
-    return float(np.quantile(np.concatenate([np.abs(errors), _PRIOR_ERRORS * horizon]), 0.9))
+_LEVELS = np.searchsorted(LEVELS, [0.05, 0.95, 0.5])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +32,11 @@ class Backtest:
 
     rows: pd.DataFrame
 
-    def errors(self, horizon: int, method: str = "model") -> Floats:
-        rows = self.rows[self.rows["horizon"] == horizon]
-        return np.asarray(np.log1p(rows[method]) - np.log1p(rows["actual"]), np.float64)
-
     def result(self) -> Result:
         """Everything that a result folder keeps."""
         scores, warnings = {}, []
         for horizon, rows in self.rows.groupby("horizon"):
-            score = {method: np.abs(self.errors(int(str(horizon)), method)).mean() for method in METHODS}
+            score = {x: np.abs(np.log1p(rows[x]) - np.log1p(rows["actual"])).mean() for x in METHODS}
             covered = rows["actual"].between(rows["low"], rows["high"]).mean()
             scores[horizon] = {"origins": len(rows), "coverage": covered, **score}
             if worse := [x.replace("_", " ") for x in METHODS[1:] if score["model"] > score[x]]:
@@ -59,36 +52,58 @@ class Backtest:
         return Result({"backtest": scores, "warnings": warnings}, {"backtest": self.rows})
 
 
-def run_backtest(country: Country, reports: Reports, assumptions: Assumptions, raise_share: bool) -> Backtest:
-    """Every two weeks, repair and fit afresh on what was known, and forecast with stringency held.
+def run_backtest(country: Country, gamma: float) -> Backtest:
+    """Every two weeks, read the data afresh as they then stood, and forecast.
 
-    A forecast is scored only if its day was really reported.
+    Whether recoveries count is decided at the origin. A forecast is scored on the data as they stood on its own day,
+    and only if that day was really reported.
     """
-    actual, rows = reports.infectious(assumptions.gamma), []
-    errors: dict[int, list[float]] = {horizon: [] for horizon in HORIZONS}
-    # Weekly data are forecast from one day of report to another.
-    shift = (len(reports) - 1 - _FIRST_ORIGIN) % WEEK if country.weekly else 0
-    origins = range(_FIRST_ORIGIN + shift, len(reports) - min(HORIZONS), _SPACING)
+
+    @cache
+    def known(day: date) -> Reports | None:
+        try:
+            return reports_of(country.as_of(day))
+        except InputError:
+            return None
+
+    days, rows = country.table["date"].dt.date.tolist()[_FIRST_ORIGIN:], []
+    origins = range(0, len(days) - min(HORIZONS), _SPACING)
     with track("Backtesting", len(origins)) as advance:
         for origin in origins:
             advance(1)
-            try:
-                known = reports_of(country.as_of(reports.dates[origin].date()), reports.active is not None)
-            except InputError:
+            if not (then := known(days[origin])):
                 continue
-            data = compartments_of(known, assumptions, raise_share)
-            # Weekly reports may end some days before the origin.
-            stale = (reports.dates[origin] - known.dates[-1]).days
-            forecast = fit_smooth(data.last(_WINDOW)).forecast(stale + max(HORIZONS)) * data.assumptions.reported_share
-            past = known.infectious(assumptions.gamma) + 1
+            paths, past = _forecast(then, gamma), then.infectious(gamma) + 1
             slope = np.log(past[-1] / past[-1 - WEEK]) / WEEK
-            for horizon in (x for x in HORIZONS if origin + x < len(reports) and reports.observed[origin + x]):
-                # Only errors whose outcome was known at the origin may set the interval.
-                seen = errors[horizon][: max(len(errors[horizon]) + 1 - horizon // _SPACING, 0)]
-                width, value = np.exp(half_width(np.array(seen), horizon)), forecast[stale + horizon]
-                damped = past[-1] * np.exp(slope * (_DAMPING ** np.arange(1, stale + horizon + 1)).sum()) - 1
-                interval = (max((value + 1) / width - 1, 0), (value + 1) * width - 1)
-                truth = actual[origin + horizon]
-                rows.append((reports.dates[origin + horizon], horizon, truth, *interval, value, past[-1] - 1, damped))
-                errors[horizon].append(np.log((value + 1) / (truth + 1)))
+            for horizon in HORIZONS:
+                later = known(days[origin + horizon]) if origin + horizon < len(days) else None
+                if later and (truth := _truth(then, later, horizon, gamma)) is not None:
+                    damped = past[-1] * np.exp(slope * (_DAMPING ** np.arange(1, horizon + 1)).sum()) - 1
+                    rows.append((later.dates[-1], horizon, truth, *paths[horizon - 1], past[-1] - 1, damped))
     return Backtest(pd.DataFrame(rows, columns=["date", "horizon", "actual", "low", "high", *METHODS]))
+
+
+def _forecast(reports: Reports, gamma: float) -> Floats:
+    """By day ahead: the ends of the 90% interval, and the median. They follow from the forecast of weekly cases."""
+    settings, weeks = ForecastSettings(), max(HORIZONS) // WEEK
+    panel = reports.cases_panel.up_to(int((reports.cases_panel.dates <= reports.dates[-1]).sum()))
+    totals = predict(panel, weeks, settings.disease(), settings.seed).quantiles[0][:, _LEVELS]
+    middles = WEEK * np.arange(weeks) + WEEK // 2
+    daily = np.column_stack([np.interp(np.arange(weeks * WEEK), middles, x / WEEK) for x in totals.T])
+    inferred = reports.inferred(gamma)
+    paths = lfilter([1], [1, gamma - 1], np.vstack([np.full(len(_LEVELS), inferred[-1]), daily]), axis=0)[1:]
+    # Active cases keep their ratio to the inferred ones, give or take as much as it has changed before.
+    ratio, logs = np.log1p(reports.infectious(gamma)) - np.log1p(inferred), np.log1p(paths)
+    aheads = np.minimum(np.arange(1, len(paths) + 1), len(ratio) - 1)
+    drift = np.array([np.quantile(np.abs(ratio[ahead:] - ratio[:-ahead]), 0.9) for ahead in aheads])
+    reach = np.hypot(logs - logs[:, -1:], drift[:, None]) * (-1, 1, 0)
+    return np.asarray(np.expm1(np.maximum(logs[:, -1:] + ratio[-1] + reach, 0)))
+
+
+def _truth(then: Reports, later: Reports, horizon: int, gamma: float) -> float | None:
+    """Counted in the way that the forecast was, if that can still be done."""
+    if (later.dates[-1] - then.dates[-1]).days != horizon or not later.observed[-1]:
+        return None
+    if then.active is None:
+        return float(later.inferred(gamma)[-1])
+    return None if later.active is None else float(later.active[-1])

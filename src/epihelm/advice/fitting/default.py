@@ -1,32 +1,32 @@
 """The default method from end to end: compartments, an ensemble of smooth fits, backtests and GDP."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
 
 from epihelm.advice.fitting.assumptions import USUAL_REPORTED_SHARE, Assumptions, FitSettings, central, spread_around
-from epihelm.advice.fitting.backtest import HORIZONS, Backtest, half_width, run_backtest
+from epihelm.advice.fitting.backtest import HORIZONS, Backtest, run_backtest
 from epihelm.advice.fitting.compartments import USUAL_FATALITY, compartments_of
 from epihelm.advice.fitting.gdp import GdpCurve, falling_curve_of
 from epihelm.advice.fitting.paper_models import huber_losses
 from epihelm.advice.fitting.reported import Reports, reports_of
 from epihelm.advice.fitting.smooth import SmoothFit, fit_smooth
+from epihelm.advice.fitting.transmission import Transmission, transmission_of
 from epihelm.data.country import Country
 from epihelm.execution.executor import Threads
-from epihelm.execution.machine import cores
+from epihelm.execution.machine import cores, serial_algebra
 from epihelm.execution.progress import Advance, track
-from epihelm.kernels.arrays import Array, Floats
+from epihelm.forecasting.growth import growth_now, trend_in_words
+from epihelm.kernels.arrays import Array
 from epihelm.kernels.draws import private_seed
 from epihelm.models.fitted.model import WEEK, FittedCountry, Member
 from epihelm.results.result import Result
-from epihelm.wording import number
+from epihelm.wording import about, calendar_day, number
 
 USUAL_GDP = (-11e-6, 0.0, 0.0, 100.0)
 """The mean of our falling curves for India, Mexico, Brazil, the USA and Canada: 11% lost at stringency 100."""
@@ -34,105 +34,86 @@ _PLANNING_MEMBERS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class DefaultFit:
-    """A central fit, an ensemble around it, and how well such fits have forecast."""
+class Situation:
+    """All that looking ahead needs."""
 
     reports: Reports
     settings: FitSettings
-    middle: SmoothFit
-    members: list[SmoothFit]
-    backtest: Backtest
+    middle: Assumptions
+    transmission: Transmission
     gdp: GdpCurve | None
 
-    def planning_members(self) -> list[SmoothFit]:
-        """A second ensemble, so that a policy is never scored on the fits that chose it."""
-        return _ensemble(self.reports, self.middle.data.assumptions, self.settings, _PLANNING_MEMBERS, "planning")
+    @property
+    def stringency(self) -> float:
+        """On the last day."""
+        return 0 if self.reports.stringency is None else float(self.reports.later_stringency.iloc[-1])
 
-    def looking_back(self, members: Sequence[SmoothFit]) -> FittedCountry:
-        """The period that was fitted, as a model."""
-        days = len(self.reports) - 1
-        knots = np.unique([0, *range(days, 0, -WEEK)])
-        series = [(fit.beta[knots], fit.nu[knots], fit.data.fatality[knots]) for fit in members]
-        return self._model(members, 0, days, knots, series)
-
-    def looking_ahead(self, members: Sequence[SmoothFit], days: int) -> FittedCountry:
-        """The days after the data, as a model. Members' futures spread as far as the backtests' errors have."""
-        knots = np.arange(0, days + WEEK, WEEK)
-        near, far = (half_width(self.backtest.errors(horizon), horizon) / ndtri(0.95) for horizon in HORIZONS)
-        pace = np.where(knots < HORIZONS[0], near / HORIZONS[0], max(far - near, near) / (HORIZONS[1] - HORIZONS[0]))
-        rng = np.random.default_rng(private_seed(self.settings.seed, f"futures of {len(members)}"))
-        series = []
-        for fit, surprise in zip(
-            members, rng.permutation(ndtri((np.arange(len(members)) + 0.5) / len(members))), strict=True
-        ):
-            surprises = [surprise]
-            for day in knots[1:]:
-                # Beyond the backtests, each week's surprise in growth gives way to new ones.
-                surprises.append(surprises[-1] if day <= HORIZONS[1] else 0.8 * surprises[-1] + 0.6 * rng.normal())
-            beta = fit.beta_ahead(knots[-1])[knots]
-            infecting = beta / fit.beta[-1] * fit.r_effective[-1] * fit.data.assumptions.gamma
-            beta *= np.clip(1 + pace * surprises / infecting, 0.1, 5)
-            nu = np.full(len(knots), min(fit.nu[-1] * 1.5 ** rng.uniform(-1, 1), 1))
-            fatality = fit.data.fatality[-1] * 2 ** (rng.uniform(-1, 1) * np.minimum(knots / HORIZONS[1], 1))
-            series.append((beta, nu, fatality))
-        return self._model(members, len(self.reports) - 1, days, knots, series)
-
-    def _model(
-        self,
-        members: Sequence[SmoothFit],
-        first: int,
-        days: int,
-        knots: Array,
-        series: Sequence[tuple[Floats, Floats, Floats]],
+    def model(
+        self, members: Sequence[Member], start: date, days: int, knots: Array, stringency: float
     ) -> FittedCountry:
-        stringency, kept = self.middle.data.stringency, Member.model_fields.keys() & Assumptions.__annotations__
+        """An ensemble as a model, which begins at this stringency."""
+        had = self.reports.later_stringency.fillna(0)
         return FittedCountry(
             population=self.reports.population,
             steps=days,
-            start_date=self.reports.dates[0].date() + timedelta(first),
+            start_date=start,
             knots=tuple(knots.tolist()),
-            members=tuple(
-                Member(
-                    people=tuple(fit.people[:, first]),
-                    beta=tuple(beta),
-                    vaccination_rate=tuple(nu),
-                    fatality=tuple(fatality),
-                    **{name: getattr(fit.data.assumptions, name) for name in kept},
-                )
-                for fit, (beta, nu, fatality) in zip(members, series, strict=True)
-            ),
-            initial_stringency=stringency[first],
-            stringency_range=(stringency.min(), stringency.max()),
+            members=tuple(members),
+            initial_stringency=stringency,
+            stringency_range=(had.min(), had.max()),
             gdp_coefficients=tuple(self.gdp.coefficients) if self.gdp and self.gdp.informative else USUAL_GDP,
         )
 
+
+@dataclass(frozen=True, eq=False)
+class DefaultFit:
+    """A central fit, an ensemble around it, and how well the data have been forecast."""
+
+    now: Situation
+    middle: SmoothFit
+    members: list[SmoothFit]
+    backtest: Backtest
+
+    def planning_members(self) -> list[SmoothFit]:
+        """A second ensemble, so that a policy is never scored on the fits that chose it."""
+        return _ensemble(self.now, _PLANNING_MEMBERS, "planning")
+
+    def looking_back(self, fits: Sequence[SmoothFit]) -> FittedCountry:
+        """The period that was fitted, as a model."""
+        dates = self.now.reports.dates
+        knots = np.unique([0, *range(len(dates) - 1, 0, -WEEK)])
+        members = [
+            Member(
+                people=tuple(fit.people[:, 0]),
+                beta=tuple(fit.beta[knots]),
+                vaccination_rate=tuple(fit.nu[knots]),
+                fatality=tuple(fit.data.fatality[knots]),
+                **fit.data.assumptions.of_member(),
+            )
+            for fit in fits
+        ]
+        return self.now.model(members, dates[0].date(), len(dates) - 1, knots, self.middle.data.stringency[0])
+
     def result(self) -> Result:
         """Everything that a result folder keeps."""
-        fit, dates, given = self.middle, self.reports.dates, self.middle.data.assumptions
+        fit, dates, given = self.middle, self.now.reports.dates, self.now.middle
         loss_sir, loss_i = huber_losses(fit.people.T.copy(), fit.data.people.T.copy())
-        reported = [member.people[1] * member.data.assumptions.reported_share for member in self.members]
-        curves = {"reported": fit.data.people[1] * given.reported_share}
-        for name, middle, others in (
-            ("infectious", fit.people[1] * given.reported_share, reported),
-            ("r_effective", fit.r_effective, [member.r_effective for member in self.members]),
-            ("beta", fit.beta, [member.beta for member in self.members]),
-            ("vaccination_rate", fit.nu, [member.nu for member in self.members]),
-        ):
-            low, high = np.quantile(others, [0.025, 0.975], axis=0)
-            curves |= {name: middle, f"{name}_low": low, f"{name}_high": high}
+        curves, growth = self._curves(), growth_now(self.now.transmission.present, generation_known=False)
         figures = {"beta": fit.beta.mean(), "gamma": given.gamma, "reported_share": given.reported_share}
-        figures |= {"loss_sir": loss_sir, "loss_i": loss_i, "r_effective_last": fit.r_effective[-1]}
+        figures |= {"loss_sir": loss_sir, "loss_i": loss_i, "r_effective_last": growth["r"] and growth["r"]["median"]}
         summary = {
             "fits": {"default": figures},
+            "growth": growth,
             "period": {"start": str(dates[0].date()), "end": str(dates[-1].date())},
             "gdp": None,
             "warnings": self._warnings(),
             "assumptions": self._assumptions(),
         }
-        result = Result(summary, {"fit_bands": pd.DataFrame({"date": dates, **curves})}) + self.backtest.result()
+        result = Result(summary, {"fit_bands": curves}) + self.backtest.result()
         result.summary["answer"] = [
-            f"On {dates[-1].date()}, R_e was about {fit.r_effective[-1]:.2f}, with "
-            f"{number(round(curves['infectious'][-1]))} people reported infectious.",
+            *present_in_words(growth, self.now.transmission.dates[-1].date()),
+            f"On {calendar_day(dates[-1])} about {about(round(curves['infectious'].iloc[-1]))} people were "
+            "reported infectious.",
             *(
                 f"On days it had not seen, the {HORIZONS[0]}-day forecast was typically off by a factor of "
                 f"{np.exp(score['model']):.2f}, against {np.exp(score['no_change']):.2f} for 'no change', and its 90% "
@@ -140,11 +121,26 @@ class DefaultFit:
                 for score in list(result.summary["backtest"].values())[:1]
             ),
         ]
-        return result + self.gdp.result() if self.gdp else result
+        return result + self.now.gdp.result() if self.now.gdp else result
+
+    def _curves(self) -> pd.DataFrame:
+        fit, dates, share = self.middle, self.now.reports.dates, self.now.middle.reported_share
+        reported = [member.people[1] * member.data.assumptions.reported_share for member in self.members]
+        curves = {"date": dates, "reported": fit.data.people[1] * share}
+        for name, middle, others in (
+            ("infectious", fit.people[1] * share, reported),
+            ("beta", fit.beta, [member.beta for member in self.members]),
+            ("vaccination_rate", fit.nu, [member.nu for member in self.members]),
+        ):
+            low, high = np.quantile(others, [0.025, 0.975], axis=0)
+            curves |= {name: middle, f"{name}_low": low, f"{name}_high": high}
+        with serial_algebra():
+            r = self.now.transmission.by_day().reindex(dates)
+        return pd.DataFrame(curves | {f"r_effective{end}": r[f"r{end}"].to_numpy() for end in ("", "_low", "_high")})
 
     def _warnings(self) -> list[str]:
-        reports, share = self.reports, self.middle.data.assumptions.reported_share
-        raised = self.settings.reported_share is None and share > USUAL_REPORTED_SHARE
+        reports, share, gdp = self.now.reports, self.now.middle.reported_share, self.now.gdp
+        raised = self.now.settings.reported_share is None and share > USUAL_REPORTED_SHARE
         found = {
             "Recoveries are missing, end early or are not believable, so the infectious are inferred from new "
             "cases and the infectious period.": reports.active is None,
@@ -153,18 +149,18 @@ class DefaultFit:
             "There are no vaccinations in the data, so β(t) takes up their effect.": not reports.vaccinated.any(),
             "The data give no usable GDP curve, so plans use a typical one from five other countries: 11% of GDP "
             "lost at stringency 100, and an eighth of that at 50.": reports.stringency is not None
-            and not (self.gdp and self.gdp.informative),
+            and not (gdp and gdp.informative),
             f"There are too many cases for a quarter to be reported, so {share:.0%} are assumed to be.": raised,
         }
         return [*reports.warnings, *(text for text, applies in found.items() if applies)]
 
     def _assumptions(self) -> list[str]:
-        given, (low, high) = self.middle.data.assumptions, self.settings.stringency_effect
+        given, (low, high) = self.now.middle, self.now.settings.stringency_effect
         return [
             f"Stated, not fitted: an infectious period of {1 / given.gamma:g} days, {given.reported_share:.0%} of "
             f"infections reported, immunity of {1 / given.waning:g} days, a vaccine that protects "
             f"{given.vaccine_effect:.0%}, and {number(given.importation)} infections a day from abroad. The "
-            f"ensemble of {len(self.members)} fits varies each of them.",
+            "ensemble varies each of them.",
             "Reported data cannot tell stringency's effect from everything else in β(t). Stringency 100 is assumed to "
             f"remove from {low:.0%} to {high:.0%} of transmission, and every value in that range fits about as well.",
             "Deaths are the reported ones. Where many went unreported, the cost of infections is understated: raise "
@@ -173,28 +169,40 @@ class DefaultFit:
         ]
 
 
-def _ensemble(reports: Reports, middle: Assumptions, settings: FitSettings, count: int, use: str) -> list[SmoothFit]:
+def present_in_words(growth: Mapping[str, Any], day: date) -> list[str]:
+    """From `growth_now`."""
+    if not (r := growth["r"]):
+        return [f"Up to {calendar_day(day)} there have been no recent cases, so R_e cannot be estimated."]
+    return [
+        f"On {calendar_day(day)}, cases were {trend_in_words(growth)}.",
+        f"Each infection was leading to about {r['median']:.2f} more (R_e, {r['ci_low']:.2f} to {r['ci_high']:.2f}).",
+    ]
+
+
+def _ensemble(now: Situation, count: int, use: str) -> list[SmoothFit]:
     def fit(assumptions: Assumptions, advance: Advance) -> SmoothFit:
         advance(1)
-        return fit_smooth(compartments_of(reports, assumptions, raise_share=True))
+        return fit_smooth(compartments_of(now.reports, assumptions, raise_share=True))
 
-    jobs = [partial(fit, each) for each in spread_around(middle, settings, count, private_seed(settings.seed, use))]
-    with track("Fitting the ensemble", count) as advance, _serial_algebra():
-        return Threads(min(cores(), 4)).results(jobs, advance)
+    spread = spread_around(now.middle, now.settings, count, private_seed(now.settings.seed, use))
+    with track("Fitting the ensemble", count) as advance, serial_algebra():
+        return Threads(min(cores(), 4)).results([partial(fit, each) for each in spread], advance)
 
 
-def _serial_algebra() -> AbstractContextManager[object]:
-    """On matrices this small, the linear algebra library's own threads make a fit many times slower."""
-    limit: AbstractContextManager[object] = threadpool_limits(1, "blas")
-    return limit
+def situation_of(country: Country, settings: FitSettings) -> Situation:
+    """The usable data, the central assumptions, today's transmission, and the GDP curve if the data allow one."""
+    reports = reports_of(country)
+    stated = central(settings, reports.population, reports.cases)
+    middle = compartments_of(reports, stated, raise_share=settings.reported_share is None).assumptions
+    with serial_algebra():
+        transmission = transmission_of(reports, middle, settings.seed)
+    return Situation(reports, settings, middle, transmission, falling_curve_of(country))
 
 
 def fit_default(country: Country, settings: FitSettings) -> DefaultFit:
-    """Fit, backtest, and fit the GDP curve if the data allow one."""
-    reports, free_share = reports_of(country), settings.reported_share is None
-    stated = central(settings, reports.population)
-    with _serial_algebra():
-        middle = fit_smooth(compartments_of(reports, stated, free_share))
-        backtest = run_backtest(country, reports, stated, free_share)
-    members = _ensemble(reports, middle.data.assumptions, settings, settings.members, "scoring")
-    return DefaultFit(reports, settings, middle, members, backtest, falling_curve_of(country))
+    """Fit the whole period, and backtest."""
+    now = situation_of(country, settings)
+    with serial_algebra():
+        middle = fit_smooth(compartments_of(now.reports, now.middle, raise_share=False))
+        backtest = run_backtest(country, now.middle.gamma)
+    return DefaultFit(now, middle, _ensemble(now, settings.members, "scoring"), backtest)

@@ -9,11 +9,15 @@ from scipy.signal import lfilter
 
 from epihelm.core.errors import InputError
 from epihelm.data.country import Country, require_cases, require_population
+from epihelm.forecasting.delays import complete
+from epihelm.forecasting.faults import incomplete_days, out_of_line
+from epihelm.forecasting.series import Panel
+from epihelm.forecasting.sources import calendar_of, country_panel
+from epihelm.forecasting.words import incomplete_text
 from epihelm.kernels.arrays import Floats
 from epihelm.models.fitted.model import WEEK
-from epihelm.wording import number
 
-MIN_DAYS = 28
+MIN_DAYS = 14
 FIRST_CASES = 10
 _MISSED = 20
 """A total that stands still while so many were to be expected has stopped being reported."""
@@ -36,32 +40,41 @@ class Reports:
     warnings: tuple[str, ...]
     observed: NDArray[np.bool_]
     """Whether each day's cases were reported, and not filled in."""
+    cases_panel: Panel
+    """The new cases as a forecast takes them: from the first, and with any last days that are not complete."""
+    later_stringency: "pd.Series[float]"
+    """By date, up to the end of `cases_panel`; empty if there is none that can be used."""
 
     def __len__(self) -> int:
         return len(self.dates)
 
     def infectious(self, gamma: float) -> Floats:
-        """Reported people infectious: the active cases, or else new cases fading at the rate γ."""
-        if self.active is not None:
-            return self.active
+        """Reported people infectious: the active cases, or else those inferred."""
+        return self.inferred(gamma) if self.active is None else self.active
+
+    def inferred(self, gamma: float) -> Floats:
+        """New cases, fading at the rate γ."""
         new = np.diff(self.cases)
         # What came before the first day is unknown, so the first week's pace is taken to have held.
         first = min(self.cases[0], max(new[:WEEK].mean() / gamma, 1))
         return np.asarray(lfilter([1], [1, gamma - 1], np.concatenate([[first], new])))
 
 
-def reports_of(country: Country, use_recoveries: bool | None = None) -> Reports:
+def reports_of(country: Country) -> Reports:
     """The usable days. Recoveries are used if they last to the end and imply a believable length of illness."""
     caveats = require_cases(country)
+    panel = country_panel(country, calendar_of(country), with_deaths=False)
     table = country.table[country.table["total_cases"] >= FIRST_CASES].set_index("date")
-    reported = _as_reported(table["total_cases"]).dropna()
+    reported, warnings = _completed(table["total_cases"], panel)
     observed = country.observed.set_index("date")["total_cases"].notna()[reported.index].to_numpy()
-    warnings = _doubts_about_cases(reported, len(table), daily=bool(observed[-2:].all()))
+    stringency, doubt = _stringency(table["stringency_index"])
+    later = pd.Series(stringency, table.index, np.float64)
     table = table.loc[reported.index]
     if len(table) < MIN_DAYS or reported.nunique() < 3:
         raise InputError(
             f"{country.name}: a fit needs {MIN_DAYS} days of rising cases after the first {FIRST_CASES}, and there "
-            f"are {len(table)} days with {reported.nunique()} different totals. Choose a longer period."
+            f"are {len(table)} days with {reported.nunique()} different totals. Choose a longer period, or use "
+            "`epihelm forecast`, which needs less."
         )
     cases, population = reported.to_numpy(np.float64), require_population(country)
     deaths, recovered = (_as_reported(table[name]) for name in ("total_deaths", "total_recovered"))
@@ -70,23 +83,28 @@ def reports_of(country: Country, use_recoveries: bool | None = None) -> Reports:
             f"No deaths are reported after {deaths.last_valid_index():%Y-%m-%d}, so fatality is held at its level then."
         )
     active = None
-    if recovered.count():
+    if recovered.isna().sum() <= 3:
         active = np.maximum(cases - _continued(recovered) - (_continued(deaths) if deaths.count() else 0), 0)
-        if use_recoveries is None:
-            use_recoveries = recovered.isna().sum() <= 3 and 4 <= active.sum() / (cases[-1] - cases[0]) <= 21
+        active = active if 4 <= active.sum() / (cases[-1] - cases[0]) <= 21 else None
+    if deaths.count() > WEEK and not deaths.max():
+        warnings.append(
+            "The data have no deaths yet, so fatality is taken to be low, though not 0. If deaths are late or are not "
+            "recorded, infections cost more than is shown: leave the column out, and a usual fatality is assumed."
+        )
     # Small territories vaccinated more people than live there, and the visitors were never among the susceptible.
     vaccinated = table["people_fully_vaccinated"].ffill().bfill().fillna(0).clip(upper=population)
-    stringency, doubt = _stringency(table["stringency_index"])
     return Reports(
         pd.DatetimeIndex(table.index),
         population,
         cases,
         vaccinated.to_numpy(np.float64),
         deaths.to_numpy(np.float64) if deaths.count() > WEEK else None,
-        active if use_recoveries else None,
-        stringency,
+        active,
+        None if stringency is None else stringency[: len(table)],
         (*warnings, *doubt, *caveats),
         observed,
+        panel,
+        later,
     )
 
 
@@ -108,19 +126,15 @@ def _continued(total: "pd.Series[float]") -> Floats:
     return np.asarray(total.ffill().bfill() + pace * (total.index > recent.index[-1]).cumsum(), np.float64)
 
 
-def _doubts_about_cases(cases: "pd.Series[float]", days: int, daily: bool) -> list[str]:
-    if len(cases) < days:
-        return [
-            f"There are no new cases after {cases.index[-1]:%Y-%m-%d}, though there were many just before. They are "
-            "taken as not yet reported, and the data end on that day."
-        ]
-    new = cases.diff().iloc[-WEEK - 1 :]
-    if daily and len(cases) > WEEK + 1 and (least := new.iloc[:-1].min()) >= _MISSED and new.iloc[-1] < least / 2:
-        return [
-            f"The last day has {number(new.iloc[-1])} new cases, and no day of the week before had under "
-            f"{number(least)}. If its count is not complete, the outlook is too hopeful: leave it out with --end."
-        ]
-    return []
+def _completed(total: "pd.Series[float]", panel: Panel) -> tuple["pd.Series[float]", list[str]]:
+    """The running total of cases with the reports still to come, or else without last days that are not in."""
+    series = panel.series[0]
+    if series.arrivals and (completion := complete(series, series.arrivals)):
+        text = "Reports come late, so the last days' cases are estimated from how late they have come before."
+        return total + pd.Series(completion.to_come.cumsum(), panel.dates)[total.index], [text]
+    if not (days := incomplete_days(series.without(out_of_line(series)))):
+        return total, []
+    return total[total.index <= panel.dates[-days - 1]], [incomplete_text(days).format(series.target)]
 
 
 def _stringency(index: "pd.Series[float]") -> tuple[Floats | None, list[str]]:

@@ -18,8 +18,6 @@ from epihelm.models.fitted.model import WEEK
 # Standard deviations that the loss allows: of log β's weekly change and bend, and of S as a share of everyone.
 _CHANGE, _BEND, _SUSCEPTIBLE = 0.3, 1.0, 0.01
 _LEAST_NOISE, _NOISE = 0.005, 3.0
-# A forecast lets R_e drift towards 1 over this many days, as people respond to the outbreak.
-_RESPONSE = 20.0
 _FEW = 5
 """Added to reported counts before taking logs, so that the last few cases do not rule the fit."""
 
@@ -32,23 +30,6 @@ class SmoothFit:
     beta: Floats
     nu: Floats
     people: Floats
-
-    @property
-    def r_effective(self) -> Floats:
-        given = self.data.assumptions
-        return np.asarray(self.beta * _openness(self.data) * self.people[0] / given.gamma)
-
-    def beta_ahead(self, days: int) -> Floats:
-        """β on the last day and after, if stringency stays as it is."""
-        ahead = np.arange(days + 1)
-        response = np.log(np.clip(self.r_effective[-1], 0.2, 5)) * np.expm1(-ahead / _RESPONSE)
-        return np.asarray(self.beta[-1] * np.exp(response))
-
-    def forecast(self, days: int) -> Floats:
-        """The infectious on the last day and after, if stringency and the pace of vaccination stay as they are."""
-        force = self.beta_ahead(days)[:-1, None] * _openness(self.data)[-1]
-        nu, fatality = np.full_like(force, self.nu[-1]), np.full(days, self.data.fatality[-1])
-        return trajectories(self.people[:, -1:].copy(), force, nu, fatality, self.data.assumptions.rates)[1, :, 0]
 
 
 def _openness(data: Compartments) -> Floats:

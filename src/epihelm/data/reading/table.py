@@ -3,7 +3,7 @@
 import copy
 import difflib
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -321,10 +321,14 @@ def _from_frame(frame: pd.DataFrame, expected: Collection[str]) -> Table:
     kept = frame.notna().any(axis="columns").to_numpy()
     frame = frame[kept]
 
+    @cache
     def column(position: int) -> pa.Array:
         values = frame.iloc[:, position]
         if values.dtype.kind in "iuf":
             return pa.array(values.to_numpy(dtype=np.float64, na_value=np.nan), from_pandas=True)
+        if values.dtype.kind == "M":
+            codes, days = values.factorize()
+            return pa.array([*map(cell_text, days), ""], pa.string()).take(codes % (len(days) + 1))
         texts = ["" if absent else cell_text(cell) for cell, absent in zip(values, values.isna(), strict=True)]
         return trim(pa.array(texts, pa.string()))
 

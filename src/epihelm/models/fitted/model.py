@@ -81,6 +81,9 @@ class FittedCountry(Model):
     gdp_weight: float = weight(1, "Cost of losing 1% of a year's GDP.")
     capacity_weight: float = weight(0.02, "Cost of a day over capacity, in % of a year's GDP.")
     change_weight: float = weight(0.02, "Cost of a change of policy, in % of a year's GDP.")
+    least_saving: float = weight(
+        0.005, "What changing stringency now must save over waiting a week, in % of a year's GDP, to be advised."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -158,7 +161,12 @@ class FittedCountry(Model):
 
     def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
         text = "The infectious fall below one person, which only equations allow. Raise fit.importation."
-        return {text: series["infectious"].min(axis=1) < 1}
+        return {text: (series["infectious"].min(axis=1) < 1) & (series["infectious"][:, 0] >= 10)}
+
+    @property
+    def reported_infectious(self) -> float:
+        """At the start, in the median member."""
+        return float(np.median([member.people[1] * member.reported_share for member in self.members]))
 
     @property
     def cost_per_death(self) -> float:

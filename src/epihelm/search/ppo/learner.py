@@ -27,6 +27,8 @@ _IMITATION_BATCHES = (200, 256)
 _IMITATION_RATE = 0.005
 _DOUBT = 0.4
 """The chance that an imitating network spreads evenly over all actions."""
+_POSTPONING = 0.7
+"""The share of training in which some episodes postpone the levers that work once."""
 _ADAM = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -105,7 +107,7 @@ class Learner:
     def update(self, steps: int, go_on: Callable[[], bool]) -> bool:
         """Play the rollout that follows so many steps, and learn from it. False, with nothing learnt, if stopped."""
         rng, left = np.random.default_rng([self.seed, steps]), 1 - steps / self.work.steps
-        if (rollout := self._play(rng, go_on)) is None:
+        if (rollout := self._play(rng, max(1 - (1 - left) / _POSTPONING, 0), go_on)) is None:
             return False
         advantage = self._advantages(rollout)
         seen = {name: values.reshape(advantage.size, -1) for name, values in rollout.seen.items()}
@@ -121,7 +123,7 @@ class Learner:
                 loss = -torch.min(ratio * gain, ratio.clamp(1 - _RATIO_CLIP, 1 + _RATIO_CLIP) * gain).mean()
                 loss += settings.entropy * left * (log_chances.exp() * log_chances).sum(dim=1).mean()
                 # Entropy's pull on an action fades with that action's chance. A log barrier's does not.
-                loss -= settings.exploration * left * log_chances.mean()
+                loss -= settings.exploration * left * self._of_levels(log_chances).mean()
                 loss += 0.5 * nn.functional.mse_loss(critic, targets[rows])
                 self.optimiser.zero_grad()
                 torch.autograd.backward(loss)
@@ -131,14 +133,14 @@ class Learner:
             self.inputs[name].add(values)
         return True
 
-    def _play(self, rng: np.random.Generator, go_on: Callable[[], bool]) -> _Rollout | None:
+    def _play(self, rng: np.random.Generator, postponed: float, go_on: Callable[[], bool]) -> _Rollout | None:
         game, rows, decisions = self.game, np.arange(self.game.size), []
         for _ in range(self.work.rollout):
             if not go_on():
                 return None
             seen, (log_chances, critic) = game.seen, self._judge(game.seen)
             action = (log_chances + rng.gumbel(size=log_chances.shape)).argmax(axis=1)
-            played = game.step(action)
+            played = game.step(game.postponing(action, postponed))
             paused = self._judge(played.last_seen)[1] * played.paused if played.paused.any() else np.zeros_like(critic)
             decisions.append((seen, action, log_chances[rows, action], critic, played.reward, played.over, paused))
         observations, *columns = zip(*decisions, strict=True)
@@ -149,6 +151,15 @@ class Learner:
         # A network that cannot see the date has no last decision: its critic already values what comes after.
         rollout.reward[decision, row] -= later * game.sees_date
         return rollout._replace(critic=np.vstack([rollout.critic, self._judge(game.seen)[1]]))
+
+    def _of_levels(self, log_chances: torch.Tensor) -> torch.Tensor:
+        """The log chances of the levers that have several levels, whatever is done with the switches.
+
+        A steady chance of the wrong position lets no outbreak die out, and ends in using a lever that works once.
+        """
+        actions = self.game.game.actions
+        switches = [place + 1 for place, lever in enumerate(actions.levers) if lever.switch or lever.once]
+        return log_chances.reshape(-1, *actions.shape).logsumexp(switches) if switches else log_chances
 
     def _advantages(self, rollout: _Rollout) -> Floats:
         """Generalised advantages (Schulman et al. 2016), as steps on the critic's scale from each state's value.

@@ -37,6 +37,16 @@ class TrainingGame:
         self._waiting: list[tuple[int, int, float]] = []
         self._decisions = 0
 
+    def postponing(self, actions: Ints, share: float) -> Ints:
+        """The actions, with levers that work once kept off: throughout at a `share` of 1, and not at all at 0.
+
+        Random play would use such a lever in the first few decisions, and never see an outbreak go on without it.
+        """
+        levers, shape = self.game.actions.levers, self.game.actions.shape
+        until = (2 * share - np.random.default_rng(0).random((len(levers), self.size))) * self.game.model.steps
+        waiting = (self.game.episodes.simulation.clock < until) & np.array([[lever.once] for lever in levers])
+        return np.asarray(np.ravel_multi_index(tuple(np.unravel_index(actions, shape) * ~waiting), shape))
+
     def step(self, actions: Ints) -> Played:
         """Decide once in every row, and restart those that are over."""
         game = self.game
@@ -74,7 +84,7 @@ class TrainingGame:
             reached = np.clip(origin[:, None] + options, lever.low, lever.high)
             # Of moves that all end at a limit, the largest is right over the widest range, and so the easiest to copy.
             picks.append((np.abs(reached - target) - 1e-9 * np.abs(options)).argmin(axis=1))
-        return np.asarray(np.ravel_multi_index(picks, [len(options) for options in actions.options]))
+        return np.asarray(np.ravel_multi_index(picks, actions.shape))
 
     def state(self) -> Arrays:
         """All that `restore` needs, once `aftermaths` has been called."""

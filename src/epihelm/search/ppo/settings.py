@@ -10,7 +10,9 @@ from epihelm.core.errors import InputError
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.search.problem import Problem
 
-_MOST_STEPS = {"mlp": 500_000, "lstm": 300_000}
+_MOST_STEPS = {"mlp": 1_000_000, "lstm": 500_000}
+_MOST_LEVELS = {"mlp": 500_000, "lstm": 300_000}
+"""In place of `_MOST_STEPS`, where each decision stands for several moves."""
 _LEVELS_PICKED = 64
 _UPDATES = 120
 _BATCHES = 8
@@ -58,8 +60,8 @@ class PPOSettings(Parameters):
     width: int = parameter(32, "Units in each of the two hidden layers.", ge=1, le=4096)
     decisions: int | None = parameter(
         None,
-        "Decisions to learn from, resumed runs included; if left out, up to 500,000 (300,000 for lstm), "
-        "and fewer for a large model.",
+        "Decisions to learn from, resumed runs included; if left out, up to a million (half that for lstm), "
+        "and fewer for a large model or where a level stands for several moves.",
         ge=1,
         le=10**12,
     )
@@ -69,11 +71,11 @@ class PPOSettings(Parameters):
     learning_rate: float = parameter(0.0005, "Adam's step at the start. It falls evenly to 0.", gt=0, le=1)
     entropy: float = parameter(0.003, "Weight of the bonus for exploring. It falls evenly to 0.", ge=0, le=100)
     exploration: float = parameter(
-        0.12, "Weight of a penalty on any action's chance falling near 0. It falls evenly to 0.", ge=0, le=100
+        0.12, "Weight of a penalty on any level's chance falling near 0. It falls evenly to 0.", ge=0, le=100
     )
     discount: float | None = parameter(
         None,
-        "Weight of the next decision's value; if left out, 1 in episodes of up to 200 decisions, else 0.99.",
+        "Weight of the next decision's value; if left out, 1 for mlp in episodes of up to 200 decisions, else 0.99.",
         ge=0,
         le=1,
     )
@@ -100,10 +102,10 @@ class PPOSettings(Parameters):
         level_every = every if every and any(lever.moves for lever in model.levers) else None
         # The memory that a replicate takes stands in for the work of stepping it.
         affordable = 2e10 / (model.replicate_bytes * problem.decide_every)
-        steps = self.decisions or int(np.clip(affordable / (level_every or 1), 20_000, _MOST_STEPS[self.network]))
+        most = (_MOST_LEVELS if (level_every or 1) > 1 else _MOST_STEPS)[self.network]
+        steps = self.decisions or int(np.clip(affordable / (level_every or 1), 20_000, most))
         environments = self.environments or int(np.clip(steps // (_UPDATES * self.rollout), 16, 256))
         update = environments * self.rollout
-        # Without the date, an undiscounted value would be that of an episode with no end.
-        whole = (self.present or not self.remembered) and decisions <= _LONG
+        whole = not self.remembered and decisions <= _LONG
         discount = (1.0 if whole else 0.99 ** (level_every or 1)) if self.discount is None else self.discount
         return Workload(max(steps // update, 1) * update, environments, self.rollout, discount, level_every)

@@ -1,0 +1,1 @@
+"""What is happening, and what tends to come next: nowcasts, the reproduction number and quantile forecasts."""

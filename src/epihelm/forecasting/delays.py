@@ -1,0 +1,155 @@
+"""A nowcast from dates of report: what is still to come in for the latest days.
+
+This is the chain ladder (Mack 1993), with recent reports counting most and each weekday of report its own pace. Its
+spread is that of its own errors on earlier days.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from epihelm.data.cadence import WEEK
+from epihelm.forecasting.renewal import Partial
+from epihelm.forecasting.series import LEVELS, Arrivals, Series
+from epihelm.kernels.arrays import Floats
+
+_LONGEST = 60
+"""Periods of delay beyond which nothing more is expected."""
+_LOOK_BACK = 56
+_HALF_LIVES = {1: (4, 90), WEEK: (4, 16)}
+"""In periods, by the days in one: of the reports that set the present pace, and of those that set the usual one."""
+_ERRORS_HALF_LIFE = 28
+_SHRINKAGE, _WEEKDAY_SHRINKAGE, _FEW = 20, 50, 3
+"""In events: how far a ratio, a weekday's own ratio and a count are each drawn towards what is usual."""
+_USUAL_ERROR, _ITS_WEIGHT = 0.1, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """By day, on the series' calendar."""
+
+    to_come: Floats
+    partial: Partial
+    quantiles: dict[int, Floats]
+    """For totals over one period and over a week: what is to come, by (period up to the last, level)."""
+
+
+def complete(series: Series, arrivals: Arrivals) -> Completion | None:
+    """None if nothing has come as late as the last count is old."""
+    step, days = series.step, len(series.daily)
+    now, last = days - 1 + arrivals.lead, int(np.flatnonzero(series.ends)[-1]) if series.ends.any() else 0
+    age, delay = (
+        (now - arrivals.day) // step,
+        np.maximum((now - arrivals.day) // step - (now - arrivals.came) // step, 0),
+    )
+    longest = int(min(delay[arrivals.added != 0].max(initial=0), _LONGEST))
+    if not longest:
+        return None
+    rows = min(int(age.max()) + 1, 2 * longest + 3 * _LOOK_BACK)
+    triangle, kept = np.zeros((rows, longest + 1)), (age < rows) & (delay <= longest)
+    np.add.at(triangle, (rows - 1 - age[kept], delay[kept]), arrivals.added[kept])
+    ratios, unseen = _ratios(triangle, step), (now - last) // step
+    if unseen >= longest:
+        return None
+    expected = _additions(triangle, ratios)
+    to_come, spread = dict[int, Floats](), dict[int, Floats]()
+    for width in {1, WEEK // step}:
+        mean, spread[width] = _with_errors(triangle, expected, width)
+        shape = 1 / (spread[width] + 1 / np.maximum(mean, 1e-9))
+        to_come[width * step] = (gammaincinv(shape[:, None], LEVELS) * (mean / shape)[:, None])[unseen:][::-1]
+
+    def by_day(by_age: Floats) -> Floats:
+        daily = np.repeat(by_age[unseen:][::-1], step)[-last - 1 :]
+        return np.pad(daily, (last + 1 - len(daily), days - 1 - last))
+
+    missing = 1 - 1 / ratios.growth_left()
+    return Completion(
+        by_day(expected[-1].sum(axis=1)) / step,
+        Partial(1 - by_day(missing), by_day(4 * spread[1] * missing**2)),
+        to_come,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Ratios:
+    """What a delay adds, as a share of what was in before it."""
+
+    values: Floats
+    """By (period on which it is estimated, periods from then to the report, delay)."""
+
+    def ahead(self, origin: int) -> Floats:
+        """By (age of the count on that period, delay); 0 for the delays that it has passed."""
+        delays = np.arange(self.values.shape[2])
+        wait = delays - delays[:-1, None]
+        return np.asarray(np.where(wait > 0, self.values[origin, wait % self.values.shape[1], delays], 0))
+
+    def growth_left(self) -> Floats:
+        return np.asarray((1 + self.ahead(-1)).prod(axis=1))
+
+
+def _ratios(triangle: Floats, step: int) -> _Ratios:
+    rows, delays = triangle.shape
+    cycle, when = WEEK // step, np.arange(rows)[:, None] - np.arange(delays)
+    # Rows are now the periods in which reports came.
+    added, before = (
+        np.where(when >= 0, x[when.clip(0), np.arange(delays)], 0)
+        for x in (triangle, triangle.cumsum(axis=1) - triangle)
+    )
+    added[:, 0] = 0
+    age = np.subtract.outer(np.arange(rows)[-_LOOK_BACK - 1 :], np.arange(rows))
+
+    def recent(half_life: float) -> Floats:
+        return np.asarray(np.where(age >= 0, 0.5 ** (age.clip(0) / half_life), 0))
+
+    fast, slow = map(recent, _HALF_LIVES[step])
+    usual = np.maximum(slow @ added, 0) / np.maximum(slow @ before, 1)
+    same = slow[:, None] * ((age[:, None] + np.arange(cycle)[:, None]) % cycle == 0)
+    seen, due = same @ added, usual[:, None] * (same @ before)
+    weekday = (np.maximum(seen.sum(axis=2), 0) + _SHRINKAGE) / (due.sum(axis=2).clip(0) + _SHRINKAGE)
+    pattern = (
+        usual[:, None]
+        * (np.maximum(seen, 0) + _WEEKDAY_SHRINKAGE * weekday[..., None])
+        / (due.clip(0) + _WEEKDAY_SHRINKAGE)
+    )
+    then = pattern[np.arange(len(age))[:, None], -age % cycle]
+    pace = (np.maximum(fast @ added, 0) + _SHRINKAGE) / (
+        np.einsum("ot,otd,td->od", fast, then, before).clip(0) + _SHRINKAGE
+    )
+    return _Ratios(pattern * pace[:, None])
+
+
+def _additions(triangle: Floats, ratios: _Ratios) -> Floats:
+    """What each recent period would have expected to come, by (that period, age of the count, delay)."""
+    totals, origins = triangle.cumsum(axis=1).clip(0), len(ratios.values)
+    ages, expected = np.arange(triangle.shape[1] - 1), []
+    for origin in range(origins):
+        ahead, rows = ratios.ahead(origin), len(triangle) - origins + origin - np.arange(len(ages) + WEEK)
+        share, known = (
+            np.ones(len(rows)),
+            np.where(rows >= 0, totals[rows.clip(0), np.arange(len(rows)).clip(max=len(ages))], 0),
+        )
+        grown = (1 + ahead).cumprod(axis=1)
+        share[: len(ages)] = 1 / grown[:, -1]
+        # A count of which little is in says little, so it is drawn towards those of the periods before.
+        before = np.convolve(known, np.ones(WEEK))[WEEK:] + 0.5
+        exposure = np.convolve(share * (rows >= 0), np.ones(WEEK))[WEEK:] + 1e-9
+        final = (known[ages] + _FEW) / (share[ages] + _FEW * exposure[ages] / before[ages])
+        final = np.where(exposure[ages] > 1e-6, final, known[ages] / share[ages]) * (rows[ages] >= 0)
+        expected.append((final * share[ages])[:, None] * np.diff(grown, axis=1, prepend=1))
+    return np.array(expected)
+
+
+def _with_errors(triangle: Floats, expected: Floats, width: int) -> tuple[Floats, Floats]:
+    """For totals over `width` periods, by the age of the last: what is to come, and its squared relative error."""
+    origins, ages, delays = expected.shape
+    back, age, delay = np.ogrid[origins - 1 : -1 : -1, :ages, :delays]
+    row = len(triangle) - 1 - back - age
+    checked = (delay > age) & (delay <= age + back) & (row >= 0)
+    window = np.tri(ages) - np.tri(ages, k=-width)
+    foreseen, came = ((x * checked).sum(axis=2) @ window for x in (expected, triangle[row.clip(0), delay]))
+    # Dispersion beyond Poisson's, with each error counting as far as its size lets it be seen.
+    weight = 0.5 ** (back[:, 0] / _ERRORS_HALF_LIFE) * (foreseen / (foreseen + 10)) ** 2
+    excess = np.minimum(((came - foreseen) ** 2 - foreseen) / np.maximum(foreseen, 1) ** 2, 4)
+    spread = ((weight * excess).sum(axis=0).clip(0) + _ITS_WEIGHT * _USUAL_ERROR) / (weight.sum(axis=0) + _ITS_WEIGHT)
+    return expected[-1].sum(axis=1) @ window, spread

@@ -1,0 +1,100 @@
+"""The reproduction number by day, and how fast a series is growing on its last."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.cadence import WEEK
+from epihelm.forecasting.present import Present
+from epihelm.forecasting.renewal import WINDOW, Disease, renewal_posterior
+from epihelm.kernels.arrays import Floats
+from epihelm.wording import about, likelihood
+
+_ENDS = (0.025, 0.5, 0.975)
+_OVERLAP = 4 * WEEK
+_DRAWS = 400
+_CLEAR = 0.8
+
+
+def estimate_of(draws: Floats) -> dict[str, float]:
+    """The median and the 95% credible interval."""
+    return dict(zip(("ci_low", "median", "ci_high"), np.quantile(draws, _ENDS).tolist(), strict=True))
+
+
+def unsure(log_r: Floats, generation_known: bool) -> Floats:
+    """Draws widened for a generation interval that was not given. log R is about in proportion to it."""
+    return log_r if generation_known else log_r * 1.25 ** np.linspace(-1, 1, log_r.shape[-1])
+
+
+def growth_now(present: Present, generation_known: bool) -> dict[str, Any]:
+    """R, the growth rate per day, and the doubling or halving time. Each is None where it does not exist."""
+    if not present.posterior:
+        return dict.fromkeys(("r", "growth_rate", "chance_growing", "doubling_time", "halving_time"))
+    log_r = present.posterior.log_r[-1]
+    rate = estimate_of(present.posterior.disease.growth(log_r))
+
+    def days(sign: int) -> dict[str, float | None] | None:
+        slow, middle, fast = (np.log(2) / x if x > 0 else None for x in sorted(sign * x for x in rate.values()))
+        return {"ci_low": fast, "median": middle, "ci_high": slow} if middle else None
+
+    r = estimate_of(np.exp(unsure(log_r, generation_known)))
+    return {
+        "r": r,
+        "growth_rate": rate,
+        "chance_growing": (log_r > 0).mean(),
+        "doubling_time": days(1),
+        "halving_time": days(-1),
+    }
+
+
+def trend_in_words(now: Mapping[str, Any]) -> str:
+    """What follows "Cases are", for a series that has a trend."""
+    chance, time = now["chance_growing"], now["doubling_time"] or now["halving_time"]
+    if 1 - _CLEAR < chance < _CLEAR or not time:
+        return f"not clearly growing or falling (the chance of growth is {likelihood(chance)})"
+    way, change = ("growing", "doubling") if chance > 0.5 else ("falling", "halving")
+    ends = (
+        f"{about(time['ci_low'])} to {about(time['ci_high'])}"
+        if time["ci_high"]
+        else f"{about(time['ci_low'])} at the fastest"
+    )
+    sure = likelihood(max(chance, 1 - chance))
+    return f"{way} (a chance of {sure}), {change} about every {about(time['median'])} days ({ends})"
+
+
+def reproduction_table(
+    present: Present,
+    dates: pd.DatetimeIndex,
+    disease: Disease,
+    seed: int,
+    generation_known: bool,
+    known_effect: Floats | None = None,
+    windows: int | None = None,
+) -> pd.DataFrame:
+    """By day, wherever the two weeks around it had events. `windows` is the most fits to join."""
+    series, figures = present.trusted, np.full((4, len(dates)), np.nan)
+    for end, log_r in _fits(present, disease, seed, known_effect, windows):
+        own = np.vstack([np.exp(np.quantile(unsure(log_r, generation_known), _ENDS, axis=1)), (log_r > 0).mean(axis=1)])
+        # Where two fits overlap, the earlier gives way to the later, so that neither is taken at its edge.
+        before, later = figures[:, end - len(log_r) : end], np.minimum(np.arange(len(log_r)) / _OVERLAP, 1)
+        before[:] = np.where(np.isnan(before), own, (1 - later) * before + later * own)
+    events, days = np.cumsum(np.append(0, np.nan_to_num(series.daily) > 0)), np.arange(len(dates))
+    near = events[np.minimum(days + WEEK, len(dates))] > events[np.maximum(days - WEEK, 0)]
+    near[-6 * WEEK :] |= present.posterior is not None
+    named = dict(zip(("r_low", "r", "r_high", "chance_growing"), figures, strict=True))
+    table = pd.DataFrame({"location": series.location, "target": series.target, "date": dates, **named})
+    return table[near].dropna()
+
+
+def _fits(
+    present: Present, disease: Disease, seed: int, known_effect: Floats | None, windows: int | None
+) -> Iterator[tuple[int, Floats]]:
+    """The earliest first: the day after each fit's last, and its draws."""
+    days = len(present.trusted.daily)
+    for end in reversed(range(days, min(_OVERLAP, days - 1), _OVERLAP - WINDOW)[:windows]):
+        fit, effect = present.posterior if end == days else None, None if known_effect is None else known_effect[:end]
+        rng = np.random.default_rng(seed)
+        if fit := fit or renewal_posterior(present.trusted.up_to(end), disease, rng, _DRAWS, None, effect):
+            yield end, fit.log_r

@@ -1,0 +1,104 @@
+"""Counts on one calendar, and what was known of them on an earlier day."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epihelm.data.cadence import WEEK
+from epihelm.kernels.arrays import Bools, Floats, Ints
+
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
+"""The quantiles that forecast hubs ask for."""
+LOW, MEDIAN, HIGH = 1, 11, 21
+"""The places in `LEVELS` of a 95% interval's ends and of the median."""
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """When counts came in: for each report, the day that it is about, the day that it came, and how many it added."""
+
+    day: Ints
+    came: Ints
+    added: Floats
+    lead: int
+    """Days from the calendar's last day to the last report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One thing counted in one place."""
+
+    location: str
+    target: str
+    daily: Floats
+    """A count that covers several days is spread evenly over them. NaN where none covers the day."""
+    ends: Bools
+    """Whether a count's period ends on the day."""
+    population: float | None = None
+    arrivals: Arrivals | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.target} in {self.location}"
+
+    @property
+    def step(self) -> int:
+        """The usual days from one count to the next, of late: 1 or 7."""
+        gaps = np.diff(np.flatnonzero(self.ends)[-5:])
+        return WEEK if not self.ends[~np.isnan(self.daily)].all() and not (gaps % WEEK).any() else 1
+
+    def periods(self) -> tuple[Ints, Ints, Floats]:
+        """Each count's first day, last day and value."""
+        last = np.flatnonzero(self.ends)
+        breaks = np.flatnonzero(self.ends | np.isnan(self.daily))
+        first = np.append(0, breaks + 1)[np.searchsorted(breaks, last)]
+        return first, last, self.daily[last] * (last - first + 1)
+
+    def reported_weeks(self) -> Floats:
+        """The totals of the weeks up to the last day. NaN for a week whose total would have to be estimated."""
+        opens = np.append(True, (self.ends | np.isnan(self.daily))[:-1])
+        exact = (by_week(opens * 1.0)[:, 0] == 1) & (by_week(self.ends * 1.0)[:, -1] == 1)
+        return np.where(exact, by_week(self.daily).sum(axis=1).round(6), np.nan)
+
+    def without(self, days: Bools) -> "Series":
+        """The series with these days unknown. They must make up whole periods."""
+        return replace(self, daily=np.where(days, np.nan, self.daily), ends=self.ends & ~days)
+
+    def up_to(self, days: int) -> "Series":
+        """As it stood at the end of its first so many days: without later periods, or reports that came later."""
+        daily, ends, arrivals = self.daily[:days].copy(), self.ends[:days], self.arrivals
+        daily[np.flatnonzero(np.append(True, ends))[-1] :] = np.nan
+        if arrivals:
+            late = (arrivals.came >= days + arrivals.lead) & (arrivals.day < days)
+            first, last, _ = replace(self, daily=daily, ends=ends).periods()
+            taken = np.bincount(arrivals.day[late], arrivals.added[late], days)[last] / (last - first + 1)
+            daily[~np.isnan(daily)] -= np.repeat(taken, last - first + 1)
+            kept = ~late & (arrivals.day < days)
+            arrivals = Arrivals(arrivals.day[kept], arrivals.came[kept], arrivals.added[kept], arrivals.lead)
+        return replace(self, daily=daily, ends=ends, arrivals=arrivals)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Series that share their first and last days."""
+
+    dates: pd.DatetimeIndex
+    series: tuple[Series, ...]
+
+    def up_to(self, days: int) -> "Panel":
+        """As it stood at the end of its first so many days."""
+        return Panel(self.dates[:days], tuple(each.up_to(days) for each in self.series))
+
+
+def spread(last: Ints, lengths: Ints, values: Floats, days: int) -> tuple[Floats, Bools]:
+    """`daily` and `ends`, for counts that each cover so many days up to their last."""
+    daily, ends = np.full(days, np.nan), np.zeros(days, np.bool_)
+    covered = np.repeat(last + 1 - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+    daily[covered], ends[last] = np.repeat(values / lengths, lengths), True
+    return daily, ends
+
+
+def by_week(daily: Floats) -> Floats:
+    """Days as rows of seven, the last row ending on the last day. The first is filled out with NaN."""
+    return np.concatenate([np.full(-len(daily) % WEEK, np.nan), daily]).reshape(-1, WEEK)

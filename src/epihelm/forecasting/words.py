@@ -1,0 +1,173 @@
+"""A forecast in words, and the reasons to doubt it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from epihelm.data.cadence import WEEK
+from epihelm.forecasting.backtest import BASELINES, WEEKS
+from epihelm.forecasting.growth import trend_in_words
+from epihelm.forecasting.present import Present
+from epihelm.forecasting.settings import USUAL_GENERATION, ForecastSettings
+from epihelm.wording import about, calendar_day, listed
+
+_NAMED = 4
+_CLEAR = 0.8
+_FEW_TESTS = 20
+
+
+def people(estimate: Mapping[str, float], what: str = "") -> str:
+    """As 'about 1,200 cases (900 to 1,700)'."""
+    return (
+        f"about {about(estimate['median'])} {what}".strip()
+        + f" ({about(estimate['ci_low'])} to {about(estimate['ci_high'])})"
+    )
+
+
+def weeks_ahead(count: int) -> str:
+    return "the next week" if count == 1 else f"the next {count} weeks"
+
+
+def answer(forecast: Mapping[str, Any]) -> list[str]:
+    """From the summary's `forecast`."""
+    lines: list[str] = []
+    for target in dict.fromkeys(each["target"] for each in forecast["series"]):
+        own = [each for each in forecast["series"] if each["target"] == target]
+        lines += (
+            _one_place(own[0], forecast["last_date"], first=not lines)
+            if len(own) == 1
+            else _many_places(own, forecast["last_date"])
+        )
+    tests = [
+        f"{x['coverage']:.0%} of the time" + f" for {name}" * (len(forecast["backtest"]) > 1)
+        for name, x in forecast["backtest"].items()
+        if x["forecasts"] >= _FEW_TESTS
+    ]
+    return [
+        *lines,
+        "Ranges hold 95% of what may happen"
+        + (f"; tried on earlier weeks of these data, they held {listed(tests)}." if tests else "."),
+    ]
+
+
+def _one_place(own: Mapping[str, Any], last: str, first: bool) -> list[str]:
+    target = own["target"]
+    coming = f"Expect {people(own['total'], target)} in {weeks_ahead(len(own['weeks']))}"
+    recent = f", after {about(own['last_week'])} in the last one." if own["last_week"] is not None else "."
+    if own["r"] is None:
+        return [f"There have been no recent {target} to show a trend.", coming + recent]
+    if not first:
+        return [coming + recent]
+    r = own["r"]
+    return [
+        f"On {calendar_day(last)}, {target} were {trend_in_words(own)}.",
+        coming + recent,
+        f"Each infection leads to about {r['median']:.2f} more (the reproduction number R, "
+        f"{r['ci_low']:.2f} to {r['ci_high']:.2f}).",
+    ]
+
+
+def _many_places(own: Sequence[Mapping[str, Any]], last: str) -> list[str]:
+    known = [each for each in own if each["r"]]
+    growing = sorted((x for x in known if x["chance_growing"] >= _CLEAR), key=lambda x: -x["growth_rate"]["ci_low"])
+    falling, largest = (
+        sum(x["chance_growing"] <= 1 - _CLEAR for x in known),
+        max(own, key=lambda x: x["total"]["median"]),
+    )
+    fastest = f" The growth is surest in {listed(x['location'] for x in growing[:3])}." if growing else ""
+    return [
+        f"On {calendar_day(last)}, {own[0]['target']} was probably growing in {len(growing)} of {len(own)} places, "
+        f"and probably falling in {falling}.{fastest}",
+        f"The most in {weeks_ahead(len(largest['weeks']))} are expected in {largest['location']}: "
+        f"{people(largest['total'])}.",
+    ]
+
+
+def doubts(presents: Sequence[Present], backtest: Mapping[str, Any], weeks: int) -> list[str]:
+    """Each kind of doubt once, with the series that it is about."""
+    found, about_each = [], [doubts_about(present) for present in presents]
+    several = len({present.reported.location for present in presents}) > 1
+    for text in dict.fromkeys(text for own in about_each for text in own):
+        series = [present.reported for present, own in zip(presents, about_each, strict=True) if text in own]
+        places = {x.target: [y.location for y in series if y.target == x.target] for x in series}
+        named = (f"{target} in {_some(own)}" if several else target for target, own in places.items())
+        found.append(text.format(listed(named)))
+    for target, score in backtest.items():
+        best = min(BASELINES, key=score["wis_log"].get)
+        if score["forecasts"] >= _FEW_TESTS and _clearly_worse(score, best):
+            found.append(f"On earlier weeks, the simple rule '{best.replace('_', ' ')}' forecast {target} better.")
+        if score["forecasts"] >= _FEW_TESTS and score["coverage"] < 0.85:
+            found.append(
+                f"On earlier weeks, the 95% ranges of {target} held only {score['coverage']:.0%} of the time. "
+                "Allow for more."
+            )
+    if min((score["forecasts"] for score in backtest.values()), default=0) < _FEW_TESTS:
+        found.append("There are too few weeks to test the forecast on, so its ranges rest on other outbreaks.")
+    if weeks > WEEKS:
+        found.append(f"Forecasts are tested to {WEEKS} weeks only. Beyond that the ranges are an assumption.")
+    return found
+
+
+def _some(names: Sequence[str]) -> str:
+    return listed([*names[:_NAMED], *[f"{len(names) - _NAMED:,} more places"] * (len(names) > _NAMED)])
+
+
+def _clearly_worse(score: Mapping[str, Any], baseline: str) -> bool:
+    """By a tenth on logs, and by more than an event or two a week."""
+    on_logs, on_counts = score["wis_log"], score["wis"]
+    return bool(on_logs["forecast"] > 1.1 * on_logs[baseline] and on_counts["forecast"] > on_counts[baseline] + 2)
+
+
+def incomplete_text(days: int) -> str:
+    """A sentence with {} where the series is to be named."""
+    return (
+        f"The counts of {{}} fall so steeply in the last {'day' if days == 1 else f'{days} days'} that they are taken "
+        "as incomplete, and estimated from the days before. If the fall is real, the outlook is too gloomy."
+    )
+
+
+def doubts_about(present: Present) -> list[str]:
+    """Sentences with {} where the series is to be named."""
+    dropped, totals = present.reported.ends & ~present.trusted.ends, present.filled.sum(axis=1)
+    dropped[len(dropped) - present.incomplete :] = False
+    stale = not present.incomplete and present.unreported >= WEEK
+    settled = (
+        np.count_nonzero(present.completion.partial.share[present.trusted.ends] > 0.95) if present.completion else 1
+    )
+    young = present.completion and settled < np.count_nonzero(present.trusted.ends) / 2
+    found = {
+        incomplete_text(present.incomplete): present.incomplete,
+        "The reports of {} end a week or more before the last date, so the forecast has further to reach.": stale,
+        "Recent counts of {} that are negative, or so large that they look like a backlog, are left out. If such a "
+        "rise is real, the outlook is too hopeful.": dropped[-4 * WEEK :].any(),
+        "There are only a handful of recent {}, so chance matters more than any trend.": 0 < totals[-4:].sum() < 20,
+        "The data have no {} yet. That does not rule them out, so the range reaches above 0.": not totals.any(),
+        "The data on {} are too short to show the longest delays in reporting, so the nowcast may be too low.": young,
+    }
+    return [text for text, applies in found.items() if applies]
+
+
+def assumptions(settings: ForecastSettings) -> list[str]:
+    """What was taken as given."""
+    mean = settings.disease().mean_generation
+    generation = (
+        f"R rests on the interval that was given between one infection and the next: {mean:.1f} days on average."
+        if settings.generation_known
+        else f"R takes {USUAL_GENERATION:g} days, give or take a quarter, to pass between one infection and the next. "
+        "For your disease, set forecast.generation_interval. The growth and the forecast hardly depend on it."
+    )
+    dated = (
+        f"R is dated by infection, {settings.delay:g} days before the count on average, so its last days are "
+        "extrapolated."
+        if settings.delay
+        else "R is dated as the counts are, so it describes infections of some days before. "
+        "Set forecast.delay to shift it."
+    )
+    return [generation, dated, TENDS_TO_HAPPEN]
+
+
+TENDS_TO_HAPPEN = (
+    "The forecast is of reported counts, and of what tends to happen, with the usual responses of governments and "
+    "people. It cannot see a new variant, or a change in testing, coming."
+)

@@ -1,0 +1,246 @@
+"""The sections on a forecast: the weeks ahead, the present, and the backtest."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import altair as alt
+import pandas as pd
+
+from epihelm.report import style
+from epihelm.report.blocks import Reportable, ReportTable, Section
+from epihelm.report.style import Chart
+from epihelm.wording import about, calendar_day, label, likelihood, number, span
+
+_FRAMES, _IN_TERMINAL = 12, 12
+_BANDS = {0.025: "low", 0.25: "lower", 0.5: "median", 0.75: "upper", 0.975: "high"}
+_FAN = "Line: the median. Dark band: 50% of what may happen. Pale band: 95%."
+_METHODS = ("forecast", "no_change", "damped_trend")
+
+
+def forecast_sections(result: Reportable) -> list[Section]:
+    """A chart has one target, with a frame for each of its largest places."""
+    if "forecast" not in result.summary:
+        return []
+    figures, tables, alone = result.summary["forecast"], result.tables, "scenarios" not in result.summary
+    series = sorted(figures["series"], key=lambda each: -each["total"]["median"])
+    targets = list(dict.fromkeys(each["target"] for each in figures["series"]))
+
+    def charts(name: str, table: str, draw: Any) -> dict[str, Any]:
+        found = {}
+        for place, target in enumerate(targets):
+            held = set(
+                tables[table].loc[tables[table]["target"] == target, "location"].unique() if table in tables else ()
+            )
+            if places := [x["location"] for x in series if x["target"] == target and x["location"] in held][:_FRAMES]:
+                found[name + f"-{place + 1}" * (place > 0)] = partial(draw, tables, target, places)
+        return found
+
+    many = [f"Charts show the {_FRAMES} places with the most."] * (len({x["location"] for x in series}) > _FRAMES)
+    ahead = Section("The forecast", many, [], charts("forecast", "forecast", _forecast_chart))
+    weeks = Section("", [], [_weeks_table(series, alone)])
+    now = charts("nowcast", "nowcast", _nowcast_chart) | charts("reproduction", "reproduction", _reproduction_chart)
+    growth = [_growth_table(series)] if "reproduction" in tables else []
+    text = (
+        "The whole method was run again at earlier weeks, on what was known then, and scored on the weeks since that "
+        "were reported in full. The weighted interval score is an error that counts the ranges too; lower is better. "
+        "On logs, small and large counts weigh alike."
+    )
+    tests = Section(
+        "How earlier forecasts did",
+        [text],
+        [_score_table(figures["backtest"], alone)],
+        charts("forecast-backtest", "forecast_backtest", _backtest_chart),
+    )
+    return [
+        ahead,
+        weeks,
+        *([Section("The present", [], growth, now)] if growth or now else []),
+        *([tests] if figures["backtest"] else []),
+    ]
+
+
+def _name(each: Mapping[str, Any], series: Sequence[Mapping[str, Any]]) -> str:
+    differing = [key for key in ("location", "target") if len({other[key] for other in series}) > 1]
+    return ", ".join(each[key] for key in differing or ["target"])
+
+
+def _cell(estimate: Mapping[str, Any] | None) -> str:
+    if not estimate:
+        return "–"
+    low, high = estimate["ci_low"], estimate["ci_high"]
+    ends = f"{number(low)} or more" if high is None else span(low, high)
+    return f"{number(estimate['median'])} ({ends.replace(' ', chr(0xA0))})"
+
+
+def _weeks_table(series: Sequence[Mapping[str, Any]], key: bool) -> ReportTable:
+    caption = "Weekly totals: the median, and the 95% range"
+    if len(series) <= 3:
+        rows = [
+            [calendar_day(week["date"]), *(_cell(x["weeks"][k]) for x in series)]
+            for k, week in enumerate(series[0]["weeks"])
+        ]
+        return ReportTable(caption, ["Week ending", *(label(_name(x, series)) for x in series)], rows, key)
+    shown = sorted({0, len(series[0]["weeks"]) - 1})
+    header = ["Series", "Last week", *(f"Week ending {calendar_day(series[0]['weeks'][k]['date'])}" for k in shown)]
+    rows = [[_name(x, series), number(x["last_week"]), *(_cell(x["weeks"][k]) for k in shown)] for x in series]
+    return ReportTable(caption, header, rows, key and len(series) <= _IN_TERMINAL, len(series) > _IN_TERMINAL)
+
+
+def _growth_table(series: Sequence[Mapping[str, Any]]) -> ReportTable:
+    rows = [
+        [
+            _name(x, series),
+            _cell(x["r"]),
+            "–" if x["r"] is None else likelihood(x["chance_growing"]),
+            _cell(x["doubling_time"]),
+            _cell(x["halving_time"]),
+        ]
+        for x in series
+    ]
+    header = ["Series", "Reproduction number R", "Chance of growth", "Days to double", "Days to halve"]
+    few = len(series) <= _IN_TERMINAL
+    return ReportTable("On the last day, with 95% credible intervals", header, rows, few, not few)
+
+
+def _score_table(scores: Mapping[str, Any], key: bool) -> ReportTable:
+    rows = [
+        [
+            target,
+            f"{x['forecasts']:,}",
+            *(f"{about(x['wis'][name])} ({x['wis_log'][name]:.2f})" for name in _METHODS),
+            f"{x['coverage']:.0%}",
+        ]
+        for target, x in scores.items()
+    ]
+    header = ["Target", "Weeks scored", *map(label, _METHODS), "95% ranges held"]
+    return ReportTable("Weighted interval score (and on logs)", header, rows, key)
+
+
+def _of(table: pd.DataFrame, target: str, places: Sequence[str]) -> pd.DataFrame:
+    return table[(table["target"] == target) & table["location"].isin(places)].drop(columns="target")
+
+
+def _fan(rows: pd.DataFrame) -> pd.DataFrame:
+    kept = rows[rows["quantile"].isin(_BANDS)]
+    return kept.pivot_table("value", ["location", "date"], "quantile").rename(columns=_BANDS).reset_index()
+
+
+def _framed(
+    layers: list[Any],
+    rows: pd.DataFrame,
+    places: Sequence[str],
+    title: str,
+    subtitle: str | list[str],
+    free: bool = True,
+) -> Chart:
+    chart: Any = alt.layer(*layers, data=style.data(rows))
+    if len(places) > 1:
+        frames = alt.Facet("location:N", sort=list(places), title=None)
+        chart = (
+            chart.properties(width=205, height=120)
+            .facet(frames, columns=3)
+            .resolve_scale(y="independent" if free else "shared")
+        )
+    return style.finish(chart, title, subtitle)
+
+
+def _base(places: Sequence[str], *fields: str) -> alt.Chart:
+    day = alt.Tooltip("date:T", timeUnit="utcyearmonthdate", title="date")
+    tips = [day, *(alt.Tooltip(f"{name}:Q", format=",.3~r") for name in fields)]
+    return alt.Chart().encode(x=style.date_axis(6 if len(places) == 1 else 3), tooltip=tips)
+
+
+def _fan_layers(places: Sequence[str], unit: str, top: float | None = None) -> list[Any]:
+    scale = alt.Scale(domain=[0, top], clamp=True) if top else alt.Undefined
+    y = alt.Y("low:Q", title=unit if len(places) == 1 else None, axis=style.count_axis(), scale=scale)
+    base = _base(places, "median", "low", "high").transform_filter("isValid(datum.median)")
+    reported = _base(places, "reported").transform_filter("isValid(datum.reported)").encode(y="reported:Q")
+    return [
+        base.mark_area(color=style.ACCENT, opacity=0.18).encode(y=y, y2="high:Q"),
+        base.mark_area(color=style.ACCENT, opacity=0.3).encode(y="lower:Q", y2="upper:Q"),
+        base.mark_line(color=style.ACCENT, strokeWidth=2).encode(y="median:Q"),
+        reported.transform_filter("datum.whole").mark_line(color=style.INK, strokeWidth=1.3),
+        reported.mark_point(color=style.INK, size=22 if len(places) == 1 else 10, opacity=1, strokeWidth=1).encode(
+            fill=alt.condition("datum.whole", alt.value(style.INK), alt.value("white"))
+        ),
+    ]
+
+
+def _forecast_chart(tables: Mapping[str, pd.DataFrame], target: str, places: Sequence[str]) -> Chart:
+    fan, past = _fan(_of(tables["forecast"], target, places)), _of(tables["history"], target, places)
+    last = fan["date"].min() - pd.Timedelta(weeks=1)
+    past = past[past["date"] > last - pd.Timedelta(weeks=max(16, 2 * fan["date"].nunique()))]
+    past = past.assign(whole=past["complete"] * 1, reported=past["value"])[["location", "date", "reported", "whole"]]
+    nowcast = _of(tables["nowcast"], target, places).query("days == 7")
+    joined = [_fan(nowcast[nowcast["date"].isin(past["date"])])] if len(nowcast) else []
+    # The fan opens from the last week that is known in full.
+    opening = past[past["whole"] == 1].groupby("location").tail(1)
+    joined.append(opening[["location", "date"]].assign(**dict.fromkeys(_BANDS.values(), opening["reported"])))
+    fan = pd.concat([*reversed(joined), fan]).drop_duplicates(["location", "date"])
+    fan = fan[
+        ~(fan["date"] < fan["location"].map(opening.set_index("location")["date"].to_dict()).astype(fan["date"].dtype))
+    ]
+    top = 2.5 * max(fan["upper"].max(), past["reported"].max(), 2)
+    cut = len(places) == 1 and fan["high"].max() > top
+    notes = [
+        "Dots: reported" + ", hollow where incomplete" * (not past["whole"].all()) + ".",
+        _FAN + " Its top is off the chart." * bool(cut),
+    ]
+    layers = _fan_layers(places, f"{target} a week", top if cut else None)
+    return _framed(
+        layers, pd.concat([past, fan]), places, f"{label(target)}: reported, and the weeks ahead", " ".join(notes)
+    )
+
+
+def _nowcast_chart(tables: Mapping[str, pd.DataFrame], target: str, places: Sequence[str]) -> Chart:
+    rows = _of(tables["nowcast"], target, places)
+    rows = rows[rows["days"] == rows["days"].min()]
+    reported = rows.drop_duplicates(["location", "date"])[["location", "date", "reported"]].assign(whole=0)
+    base, unit = _base(places, "median", "low", "high", "reported"), "a day" if rows["days"].min() == 1 else "a week"
+    y = alt.Y("low:Q", title=f"{target} {unit}" if len(places) == 1 else None, axis=style.count_axis())
+    layers = [
+        base.mark_rule(color=style.ACCENT, strokeWidth=3, opacity=0.4).encode(y=y, y2="high:Q"),
+        base.mark_circle(color=style.ACCENT, opacity=1).encode(y="median:Q"),
+        base.mark_point(color=style.INK, size=18, strokeWidth=1).encode(y="reported:Q"),
+    ]
+    text = "Hollow dots: reported so far. Blue: the median and the 95% range once all reports are in."
+    return _framed(
+        layers, _fan(rows).merge(reported), places, f"{label(target)}: the days that are not yet complete", text
+    )
+
+
+def _reproduction_chart(tables: Mapping[str, pd.DataFrame], target: str, places: Sequence[str]) -> Chart:
+    rows = _of(tables["reproduction"], target, places).drop(columns="chance_growing")
+    rows = rows[rows["date"] > rows["date"].max() - pd.Timedelta(weeks=26)]
+    # A new stretch begins after days with no estimate, so that no line joins across them.
+    rows = rows.assign(stretch=(rows["date"].diff() != pd.Timedelta(days=1)).cumsum())
+    base = _base(places, "r", "r_low", "r_high").encode(detail="stretch:N")
+    scale = alt.Scale(domain=[0, min(max(rows["r_high"].max(), 1.5), 2 * rows["r"].max() + 1)], clamp=True)
+    layers = [
+        base.mark_area(color=style.ACCENT, opacity=0.25).encode(
+            y=alt.Y("r_low:Q", title="R", scale=scale), y2="r_high:Q"
+        ),
+        base.mark_line(color=style.ACCENT, strokeWidth=1.8).encode(y="r:Q"),
+        alt.Chart()
+        .transform_aggregate(rows="count()")
+        .mark_rule(strokeDash=[5, 4], color=style.INK)
+        .encode(y=alt.datum(1, type="quantitative")),
+    ]
+    text = "Line: the median. Band: the 95% credible interval. Above 1, the outbreak grows."
+    return _framed(layers, rows, places, f"The reproduction number, from {target}", text, free=False)
+
+
+def _backtest_chart(tables: Mapping[str, pd.DataFrame], target: str, places: Sequence[str]) -> Chart:
+    rows = _of(tables["forecast_backtest"], target, places)
+    weeks = min(rows["weeks_ahead"].max(), 2)
+    rows = rows.loc[rows["weeks_ahead"] == weeks, ["location", "date", "actual", "low", "median", "high"]]
+    base = _base(places, "actual", "median", "low", "high")
+    y = alt.Y("low:Q", title=f"{target} a week" if len(places) == 1 else None, axis=style.count_axis())
+    layers = [
+        base.mark_rule(color=style.ACCENT, strokeWidth=3, opacity=0.4).encode(y=y, y2="high:Q"),
+        base.mark_circle(color=style.ACCENT, opacity=1).encode(y="median:Q"),
+        base.mark_line(color=style.INK, strokeWidth=1.3, point={"color": style.INK, "size": 12}).encode(y="actual:Q"),
+    ]
+    title = f"{label(target)}: forecasts made {'a week' if weeks == 1 else 'two weeks'} before"
+    return _framed(layers, rows, places, title, "Blue: the median and the 95% range. Black: what was then reported.")

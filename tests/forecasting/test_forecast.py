@@ -1,0 +1,191 @@
+"""`eh.forecast` and `epihelm forecast`."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import epihelm as eh
+from benchmarks.hubs import replay
+from epihelm.forecasting.backtest import interval_score
+from epihelm.forecasting.ensemble import leader_of, predict
+from epihelm.forecasting.series import LEVELS
+from epihelm.forecasting.settings import ForecastSettings
+from epihelm.forecasting.sources import source_of
+from epihelm.report.sections import charts
+
+CASES = Path(__file__).parents[1] / "data" / "cases"
+LAST = pd.Timestamp("2031-06-28")
+
+
+def counts(values, step=7, **labels):
+    return pd.DataFrame(
+        {"date": pd.date_range(end=LAST, periods=len(values), freq=f"{step}D"), "value": values, **labels}
+    )
+
+
+def waves(places=3, weeks=14):
+    """Cases, and deaths that are a fiftieth of the cases two weeks before."""
+    rng, parts = np.random.default_rng(1), []
+    for place in range(places):
+        cases = 5000 * np.exp(np.sin(np.arange(weeks + 2) / 3 + 2 * place))
+        for target, mean in (("inc case", cases[2:]), ("inc death", cases[:-2] / 50)):
+            parts.append(counts(rng.poisson(mean), location=f"{place:02}", target=target, population=10**6))
+    return pd.concat(parts, ignore_index=True)
+
+
+def quantiles(table, **reading):
+    """By (series, week, level), without the backtest."""
+    return predict(source_of(table, reading).panel, 4, ForecastSettings().disease(), 1).quantiles
+
+
+@pytest.fixture(scope="module")
+def result():
+    return eh.forecast(waves(), horizon=20, hubverse="team-model")
+
+
+def test_the_table_has_every_place_target_week_and_level(result):
+    table = result.tables["forecast"]
+    assert list(table) == ["location", "target", "date", "quantile", "value"] and len(table) == 3 * 2 * 3 * 23
+    assert sorted(set(table["date"])) == [LAST + pd.Timedelta(weeks=k) for k in (1, 2, 3)]
+    assert set(table["location"]) == {"00", "01", "02"}
+    values = table["value"].to_numpy().reshape(-1, 23)
+    assert (np.diff(values) >= 0).all() and values.min() >= 0
+
+
+def test_the_submission_is_in_the_hubverse_layout(result):
+    table = pd.read_csv(io.BytesIO(result.files["2031-07-05-team-model.csv"]), dtype={"location": str})
+    assert " ".join(table) == "reference_date target horizon target_end_date location output_type output_type_id value"
+    ends = pd.to_datetime(table["reference_date"]) + pd.to_timedelta(7 * table["horizon"], "D")
+    assert (ends == pd.to_datetime(table["target_end_date"])).all() and set(table["output_type"]) == {"quantile"}
+    assert table["value"].tolist() == result.tables["forecast"]["value"].tolist()
+
+
+def test_the_first_chart_is_the_forecast_and_a_saved_result_opens_whole(result, tmp_path):
+    eh.save_result(result, tmp_path / "out")
+    again = eh.load_result(tmp_path / "out")
+    assert again.charts == result.charts and result.charts[0] == "forecast" and again.summary == result.summary
+    assert all(draw().to_dict(validate=True) for draw in charts(again).values())
+
+
+def test_the_backtest_is_the_forecast_that_would_have_been_made(result):
+    origin = LAST - pd.Timedelta(weeks=3)
+    rows = result.tables["forecast_backtest"].query("origin == @origin").sort_values(["target", "location", "date"])
+    then = predict(source_of(waves(), {"end": origin}).panel, 3, ForecastSettings().disease(), 1).quantiles
+    assert rows["median"].tolist() == then[:, :, 11].ravel().tolist()
+    np.testing.assert_allclose(rows["wis_forecast"], interval_score(then.reshape(-1, 23), rows["actual"].to_numpy()))
+
+
+def test_only_reported_weeks_are_scored():
+    table = counts(np.random.default_rng(1).poisson(50, 70).astype(float), 1)
+    table.loc[52, "value"] = np.nan
+    rows = eh.forecast(table).tables["forecast_backtest"]
+    assert set(rows["date"]) >= {LAST, LAST - pd.Timedelta(weeks=3)}
+    assert LAST - pd.Timedelta(weeks=2) not in set(rows["date"])
+
+
+def test_the_score_of_a_sure_forecast_is_its_error():
+    assert interval_score(np.full(len(LEVELS), 10.0), np.array(14.0)) == pytest.approx(4)
+
+
+@settings(max_examples=10)
+@given(weeks=st.integers(1, 8), factor=st.sampled_from([0, 7, np.nan, -1]))
+def test_later_data_change_nothing_as_of_a_day(weeks, factor):
+    table, end = waves(2), LAST - pd.Timedelta(weeks=weeks)
+    altered = table.assign(value=table["value"].where(table["date"] <= end, factor * table["value"]))
+    np.testing.assert_array_equal(quantiles(table, end=end), quantiles(altered, end=end))
+
+
+def test_deaths_follow_a_turn_in_cases_that_they_have_not_shown_yet():
+    table = waves(8, 40)
+    led, alone = quantiles(table)[8:, 1, 11], quantiles(table.query("target == 'inc death'"))[:, 1, 11]
+    due = table.query("target == 'inc case' and date == @LAST")["value"].to_numpy() / 50
+    assert np.abs(np.log(led / due)).mean() < 0.8 * np.abs(np.log(alone / due)).mean()
+
+
+def test_leaders_are_told_by_name():
+    names = ["inc case", "inc hosp", "inc death", "ed visits"]
+    assert [leader_of(name, names) for name in names] == [None, "inc case", "inc case", None]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [0] * 30,
+        [0] * 29 + [1],
+        [1, 0, 2],
+        [3, 0, 0, 0, 0, 1, 0, 0],
+        [5, -4, 6, np.nan, 7, 0],
+        [10**9] * 20,
+        [1, 10, 100, 1000, 10**4],
+    ],
+)
+@pytest.mark.parametrize("step", [1, 7])
+def test_little_or_odd_data_give_sane_ranges(values, step):
+    found = quantiles(counts(values, step))[0]
+    assert np.isfinite(found).all() and (np.diff(found) >= 0).all() and (found[:, -1] > 0).all()
+    if max(values) < 10:
+        assert found[0, 11] < 60
+
+
+def test_a_place_whose_reports_end_early_is_still_forecast_with_wider_ranges():
+    steady = np.random.default_rng(1).poisson(500, 30)
+    table = pd.concat([counts(steady, location=name)[:end] for name, end in (("a", 30), ("b", 28), ("c", 15))])
+    low, middle, high = quantiles(table)[:, 0, [1, 11, 21]].T
+    np.testing.assert_allclose(middle, 500, rtol=0.2)
+    assert (np.diff(high / low) > 0).all()
+
+
+def test_weekends_without_rows_are_not_filled_in():
+    table = counts([0, 300, 100, 100, 100, 100, 0] * 8, 1)
+    np.testing.assert_array_equal(quantiles(table[1:-1]), quantiles(table[table["value"] > 0]))
+
+
+def test_a_file_that_read_data_takes_gives_the_same_as_the_long_table():
+    values = np.random.default_rng(1).poisson(80, 40)
+    table = counts(values, 1)
+    np.testing.assert_allclose(quantiles(table), quantiles(table.rename(columns={"value": "new_cases"})), rtol=0.02)
+
+
+def test_the_command_reads_a_users_own_columns(cli_json):
+    table = waves(2).query("target == 'inc case'").drop(columns="target")
+    table.rename(columns={"location": "State", "value": "Admitted"}).to_csv("mine.csv", index=False, sep=";")
+    names = ("--column", "location=State", "--column", "value=Admitted")
+    summary = cli_json("forecast", "mine.csv", *names, "--where", "state=01", "--horizon", "7", "--out", "out")
+    assert [(x["location"], x["target"]) for x in summary["forecast"]["series"]] == [("01", "admitted")]
+    assert len(pd.read_csv("out/forecast.csv")) == 23
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (counts([5, 6]), {}, "at least three counts"),
+        (counts([0.5, 1.2, 2.2, 3.1]), {}, "rate or a percentage"),
+        (counts([50, 60, 70, 80], 30), {}, "30 days apart"),
+        (counts([np.nan] * 4), {}, "no value at all"),
+        (pd.concat([waves(2), waves(2).assign(value=1)]), {}, "more than one row"),
+        (waves(2), {"population": 10**6}, "several places"),
+        (waves(2), {"country": "Narnia"}, "nothing for Narnia"),
+        (waves(2), {"horizon": 0}, "horizon"),
+        (waves(2), {"hubverse": "../up"}, "TEAM-MODEL"),
+        (waves(2), {"hubverse": "a-b", "reference_date": "2031-07-07"}, "is a Monday"),
+        (waves(2), {"settings": {"forecast.serial_interval": [0.5, 0.5]}}, "chance of 0"),
+        (waves(2), {"settings": {"fit.members": 10}}, "only keys under forecast"),
+        (CASES / "in_bed.csv", {"columns": {"prevalence": "in_bed"}}, "is a prevalence"),
+    ],
+)
+def test_what_cannot_be_forecast_is_refused(table, options, message):
+    with pytest.raises(eh.InputError, match=message):
+        eh.forecast(table, **options)
+
+
+@pytest.mark.parametrize(("hub", "rounds"), [("europe", slice(2, None, 6)), ("flusight", slice(1, None, 3))])
+@pytest.mark.slow
+def test_some_of_the_hubs_rounds_are_forecast_about_as_well_as_by_their_ensembles(shared_data, hub, rounds):
+    for _, rows in replay(hub, rounds).groupby("target"):
+        assert rows["ours_log"].sum() < 1.05 * rows["wis_log"].sum()
+        assert 0.88 <= rows["held"].mean() <= 0.99

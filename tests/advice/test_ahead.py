@@ -155,3 +155,18 @@ def test_three_weeks_give_a_doubling_time():
     growth = eh.fit(CASES / "three_weeks.csv", population=5_000_000, settings=FEW).summary["growth"]
     assert growth["doubling_time"]["median"] == pytest.approx(4.6, abs=0.2)
     assert growth["r"]["ci_high"] > 1.4 * growth["r"]["ci_low"]
+
+
+def test_a_change_of_stringency_is_not_reported_as_a_trend():
+    table = growing(0, 80)
+    table.loc[65:, "stringency_index"] = 20
+    growth = eh.fit(table, settings=FEW).summary["growth"]
+    assert growth["r"]["ci_low"] < 1 < growth["r"]["ci_high"]
+
+
+def test_deaths_whose_reports_tail_off_do_not_lower_the_projection():
+    table = growing(0.03)
+    deaths = table["total_deaths"].diff().fillna(0) * np.minimum(np.linspace(4.5, 0.05, 70), 1)
+    late = table.assign(total_deaths=deaths.cumsum().round())
+    on_time, lagging = (np.mean([x.fatality[0] for x in ensembles(each)[1].members]) for each in (table, late))
+    assert lagging == pytest.approx(on_time, rel=0.15)

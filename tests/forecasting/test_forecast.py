@@ -110,6 +110,7 @@ def test_deaths_follow_a_turn_in_cases_that_they_have_not_shown_yet():
 def test_leaders_are_told_by_name():
     names = ["inc case", "inc hosp", "inc death", "ed visits"]
     assert [leader_of(name, names) for name in names] == [None, "inc case", "inc case", None]
+    assert leader_of("measles deaths", ["covid cases", "measles deaths"]) is None
 
 
 @pytest.mark.parametrize(
@@ -140,6 +141,80 @@ def test_a_place_whose_reports_end_early_is_still_forecast_with_wider_ranges():
     assert (np.diff(high / low) > 0).all()
 
 
+def steady(periods, mean):
+    return np.random.default_rng(0).poisson(mean, periods).astype(float)
+
+
+def held_back(first, last, empty=0):
+    """A hundred a day, with some days' counts given on the day after them."""
+    values = steady(70, 100)
+    values[last], values[first:last] = values[first : last + 1].sum(), empty
+    return counts(values, 1)
+
+
+def bulletins(since, empty):
+    values = steady(94, 100)
+    weeks, values[since:] = values[since:91].reshape(-1, 7).sum(axis=1), empty
+    values[since + 6 :: 7] = weeks
+    return counts(values, 1)
+
+
+def editions():
+    """700 a week, each week's figure published at 60%, 90% and then in full."""
+    parts = (counts(steady(30, 700)).assign(share=x, late=k) for k, x in enumerate((0.6, 0.9, 1)))
+    table = pd.concat(parts).eval("value = value * share // 1")
+    table["as_of"] = table["date"] + pd.to_timedelta(4 + 7 * table["late"], "D")
+    return table[table["as_of"] < LAST + pd.Timedelta(weeks=1)].drop(columns=["share", "late"])
+
+
+def late_by(table, days):
+    return table.assign(report_date=table["date"] + pd.to_timedelta(days, "D"))
+
+
+AS_REPORTED = {
+    "a holiday": lambda: held_back(64, 68),
+    "an outage": lambda: held_back(60, 69),
+    "an outage left blank": lambda: held_back(60, 69, np.nan),
+    "weekly bulletins among zeros": lambda: bulletins(0, 0),
+    "weekly bulletins among blanks": lambda: bulletins(0, np.nan),
+    "daily, and then weekly": lambda: bulletins(63, 0),
+    "the date of an extract": lambda: counts(steady(30, 700), report_date=LAST + pd.Timedelta(days=4)),
+    "one report for each week": lambda: late_by(counts(steady(30, 700)), [12] * 29 + [5]),
+    "a history loaded at once": lambda: late_by(counts(steady(70, 100), 1), np.maximum(50 - np.arange(70), 1)),
+    "a report a day late": lambda: counts(steady(210, 100), 1).pipe(
+        lambda x: x.assign(value=x["value"].cumsum()).iloc[[*range(6, 200, 7), 203, 209]].eval("value = value.diff()")
+    ),
+    "a place that has just joined": lambda: pd.concat(
+        [counts([700], location="a"), counts(steady(30, 700), location="b")]
+    ),
+    "a row for each event": lambda: counts(np.ones(70), 1).sample(7000, replace=True, random_state=1),
+    "editions": editions,
+}
+
+
+@pytest.mark.parametrize("name", AS_REPORTED)
+def test_a_steady_700_a_week_is_forecast_as_such_however_it_is_reported(name):
+    found = quantiles(AS_REPORTED[name]())[0]
+    assert found[0, 11] == pytest.approx(700, rel=0.15) and found[3, 11] == pytest.approx(700, rel=0.3)
+
+
+def test_zeros_that_last_are_believed_with_a_warning():
+    result = eh.forecast(counts([5, 20, 80, 200, 150, 90] + [0] * 8))
+    assert result.summary["forecast"]["series"][0]["total"]["ci_low"] == 0 and "all at once" in result.warnings[0]
+
+
+def test_a_place_that_leaves_out_its_zeros_has_none_since_its_last_row():
+    sparse = counts(np.random.default_rng(1).poisson(0.6, 100), 1, location="a")[:65].query("value > 0")
+    assert quantiles(pd.concat([sparse, counts(steady(100, 100), 1, location="b")]))[0, 0, 21] <= 3
+
+
+@pytest.mark.parametrize(
+    ("values", "text"), [(steady(12, 500).cumsum(), "running totals"), ([*steady(12, 500), 5000], "backlog")]
+)
+def test_counts_that_may_be_something_else_are_warned_of(values, text):
+    assert text in " ".join(eh.forecast(counts(values)).warnings)
+
+
 def test_weekends_without_rows_are_not_filled_in():
     table = counts([0, 300, 100, 100, 100, 100, 0] * 8, 1)
     np.testing.assert_array_equal(quantiles(table[1:-1]), quantiles(table[table["value"] > 0]))
@@ -166,6 +241,9 @@ def test_the_command_reads_a_users_own_columns(cli_json):
         (counts([5, 6]), {}, "at least three counts"),
         (counts([0.5, 1.2, 2.2, 3.1]), {}, "rate or a percentage"),
         (counts([50, 60, 70, 80], 30), {}, "30 days apart"),
+        (counts([50, 60, 70, 80], 14), {}, "14 days apart"),
+        (counts([50, 60, 70], country="France"), {"country": "Spain"}, "nothing for Spain"),
+        (editions().rename(columns={"as_of": "report_date"}), {}, "count so far"),
         (counts([np.nan] * 4), {}, "no value at all"),
         (pd.concat([waves(2), waves(2).assign(value=1)]), {}, "more than one row"),
         (waves(2), {"population": 10**6}, "several places"),

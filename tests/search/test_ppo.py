@@ -10,11 +10,11 @@ from safetensors.numpy import load, save
 
 from epihelm import SIR, InputError, National, Schedule, load_policy, load_study, save_policy, simulate
 from epihelm.envs.game import Game
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.executor import Threads
 from epihelm.execution.progress import showing
 from epihelm.policies.neural import NeuralPolicy, action_scores, by_name
 from epihelm.search.baseline import prepared
-from epihelm.search.deadline import Deadline
 from epihelm.search.ppo.checkpoint import Checkpoint
 from epihelm.search.ppo.playing import TrainingGame
 from epihelm.search.ppo.settings import PPOSettings

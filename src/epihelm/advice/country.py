@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, Unpack
 
+from epihelm import overrides
 from epihelm.advice.fitting.assumptions import FitSettings
 from epihelm.advice.fitting.default import DefaultFit, fit_default
 from epihelm.advice.fitting.paper import PaperFit, PaperSettings, fit_paper
@@ -14,11 +15,10 @@ from epihelm.core.errors import InputError, choose, inside
 from epihelm.data.country import Country, Data, Reading, as_at_its_end, country_from, reading_options
 from epihelm.execution.cluster import executor_for
 from epihelm.execution.executor import Executor, Threads
+from epihelm.overrides import Overrides
 from epihelm.results.result import Result, answering
-from epihelm.study import overrides
 from epihelm.study.files import build_study
 from epihelm.study.jobs import optimize_study
-from epihelm.study.overrides import Overrides
 from epihelm.study.study import Study
 from epihelm.wording import number
 

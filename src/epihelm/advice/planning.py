@@ -27,12 +27,12 @@ from epihelm.forecasting.settings import ForecastSettings
 from epihelm.forecasting.sources import country_source
 from epihelm.kernels.arrays import Floats
 from epihelm.models.fitted.model import WEEK, FittedCountry
+from epihelm.overrides import Overrides
 from epihelm.policies.basic import Constant, Schedule
 from epihelm.results.result import Result, answering
 from epihelm.search.frontier import frontier_result, frontier_table
 from epihelm.search.optimization import FOUND
 from epihelm.study.files import build_study
-from epihelm.study.overrides import Overrides
 from epihelm.study.study import Study
 
 MAX_HORIZON = 365

@@ -5,6 +5,7 @@ from typing import Any
 
 from epihelm.advice.fitting.default import present_in_words
 from epihelm.advice.fitting.reported import Reports
+from epihelm.advice.fitting.transmission import FELT_OVER
 from epihelm.advice.foresight import Decision, Plan
 from epihelm.analysis.comparison import Comparison
 from epihelm.forecasting.words import TENDS_TO_HAPPEN, people, weeks_ahead
@@ -26,7 +27,12 @@ def limits_ahead(reports: Reports) -> Result:
         "The reported infectious are the recent cases, fading over the infectious period."
         + " They differ from the active cases that the fit shows." * (reports.active is not None),
     ]
-    return Result({"assumptions": notes})
+    index = reports.later_stringency.iloc[-FELT_OVER - 1 :]
+    recent = (
+        f"Stringency has just gone from {index.iloc[0]:.4g} to {index.iloc[-1]:.4g}, which the counts cannot fully show "
+        "yet. The projection assumes its effect. The trend and the forecast come from the counts alone."
+    )
+    return Result({"assumptions": notes, "warnings": [recent] * bool(abs(index.iloc[-1] - index.iloc[0]) >= 5)})
 
 
 def depends_on_strength(sensitivity: Sequence[Mapping[str, Any]]) -> list[str]:

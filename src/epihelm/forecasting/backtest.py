@@ -71,7 +71,7 @@ def run_backtest(
 def _settled_weeks(present: Present) -> Floats:
     """The weekly totals as reported, but for those that are negative, or of which over 2% is still to come."""
     series, days = present.reported, len(present.reported.daily)
-    totals = series.without(np.arange(days)[::-1] < present.incomplete).reported_weeks()
+    totals = series.without(np.arange(days)[::-1] < present.cleaning.incomplete).reported_weeks()
     if present.completion:
         totals[by_week(present.completion.to_come).sum(axis=1) > 0.02 * (totals + 1)] = np.nan
     return np.where(totals >= 0, totals, np.nan)

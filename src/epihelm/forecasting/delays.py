@@ -20,6 +20,7 @@ _LOOK_BACK = 56
 _HALF_LIVES = {1: (4, 90), WEEK: (4, 16)}
 """In periods, by the days in one: of the reports that set the present pace, and of those that set the usual one."""
 _ERRORS_HALF_LIFE = 28
+_MOST_GROWTH = 10
 _SHRINKAGE, _WEEKDAY_SHRINKAGE, _FEW = 20, 50, 3
 """In events: how far a ratio, a weekday's own ratio and a count are each drawn towards what is usual."""
 _USUAL_ERROR, _ITS_WEIGHT = 0.1, 1.0
@@ -63,7 +64,9 @@ def complete(series: Series, arrivals: Arrivals) -> Completion | None:
         daily = np.repeat(by_age[unseen:][::-1], step)[-last - 1 :]
         return np.pad(daily, (last + 1 - len(daily), days - 1 - last))
 
-    missing = 1 - 1 / ratios.growth_left()
+    known = triangle.sum(axis=1)[::-1][:longest].clip(0)
+    least = np.pad(known / (_MOST_GROWTH * known + 3 * known.max() + 1), (0, longest - len(known)))
+    missing = 1 - np.maximum(1 / ratios.growth_left(), least)
     return Completion(
         by_day(expected[-1].sum(axis=1)) / step,
         Partial(1 - by_day(missing), by_day(4 * spread[1] * missing**2)),
@@ -116,7 +119,7 @@ def _ratios(triangle: Floats, step: int) -> _Ratios:
     pace = (np.maximum(fast @ added, 0) + _SHRINKAGE) / (
         np.einsum("ot,otd,td->od", fast, then, before).clip(0) + _SHRINKAGE
     )
-    return _Ratios(pattern * pace[:, None])
+    return _Ratios(np.minimum(pattern * pace[:, None], 1000))
 
 
 def _additions(triangle: Floats, ratios: _Ratios) -> Floats:
@@ -136,6 +139,7 @@ def _additions(triangle: Floats, ratios: _Ratios) -> Floats:
         exposure = np.convolve(share * (rows >= 0), np.ones(WEEK))[WEEK:] + 1e-9
         final = (known[ages] + _FEW) / (share[ages] + _FEW * exposure[ages] / before[ages])
         final = np.where(exposure[ages] > 1e-6, final, known[ages] / share[ages]) * (rows[ages] >= 0)
+        final = np.minimum(final, _MOST_GROWTH * known[ages] + 3 * known.max())
         expected.append((final * share[ages])[:, None] * np.diff(grown, axis=1, prepend=1))
     return np.array(expected)
 

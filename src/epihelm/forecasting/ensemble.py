@@ -22,6 +22,7 @@ _LEAST_TRUST, _EVEN_AT = 0.12, 25
 _HISTORY = 6 * 52
 """The most weeks that the regressions learn from."""
 _FEW_EVENTS = 20
+_FILLERS = {"inc", "wk", "reported"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +43,14 @@ def leader_of(target: str, targets: Sequence[str]) -> str | None:
             2 if means.DEATHS(name) else 1 if "hosp" in words or "admi" in words else 0 if means.CASES(name) else None
         )
 
-    def kinship(name: str) -> tuple[int, int]:
-        return len(set(means.words(name).split()) & set(means.words(target).split())), -(stage(name) or 0)
+    def disease(name: str) -> set[str]:
+        return {
+            word for word in means.words(name).split() if stage(word) is None and not means.PLAIN_COUNT(word)
+        } - _FILLERS
 
     sooner = [name for name in targets if (own := stage(name)) is not None and own < (stage(target) or 0)]
-    return max(sooner, key=kinship, default=None)
+    alike = [name for name in sooner if disease(name) == disease(target) or not (disease(name) and disease(target))]
+    return min(alike, key=lambda name: stage(name) or 0, default=None)
 
 
 def predict(panel: Panel, weeks: int, disease: Disease, seed: int, advance: Advance = lambda _: None) -> Prediction:

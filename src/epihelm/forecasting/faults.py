@@ -1,4 +1,7 @@
-"""Counts that say more about the reporting than about the outbreak: corrections, backlogs, and last days not yet in."""
+"""Counts that say more about the reporting than about the outbreak: batches, corrections, and last days not yet in."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,11 +10,61 @@ from epihelm.data.cadence import WEEK
 from epihelm.forecasting.series import Series
 from epihelm.kernels.arrays import Bools, Floats
 
-_LONGEST_TAIL = 10
+_LONGEST_TAIL, _LONGEST_WAIT = 10, 3 * WEEK
 _ENOUGH = 30
 """Events that must have been expected, for their absence to mean anything."""
 _STEEPEST = 0.2
 """A fall from the trend of more than this a day, on a log scale, is more than measures or immunity bring about."""
+
+
+class Cleaned(NamedTuple):
+    series: Series
+    left_out: Bools
+    """The days of corrections and backlogs."""
+    incomplete: int
+    """How many last days are left out as not yet in."""
+    stopped: bool
+    """Whether it fell all at once to zeros, too long ago for them to be late reports."""
+
+
+def cleaned(series: Series, dated: bool = False) -> Cleaned:
+    """What can be trusted of a series. If its reports are `dated`, they say themselves what is still to come."""
+    series = series if dated else _with_batches(series)
+    left_out = out_of_line(series)
+    series = series.without(left_out)
+    short = 0 if dated else incomplete_days(series)
+    incomplete = short * (short <= _LONGEST_WAIT)
+    return Cleaned(
+        series.without(np.arange(len(left_out))[::-1] < incomplete), left_out, incomplete, short > incomplete
+    )
+
+
+def _with_batches(series: Series) -> Series:
+    """With the days of a holiday, an outage or a weekly bulletin covered by the count that follows them.
+
+    A day or two that are empty every week are left to the weekday effects.
+    """
+    daily, ends = series.daily.copy(), series.ends.copy()
+    empty = ((daily == 0) & ends & np.append(True, (ends | np.isnan(daily))[:-1])) | np.isnan(daily)
+    edges, days, longest = np.flatnonzero(np.diff(empty, prepend=False, append=False)), len(daily), 0
+    for first, after in edges.reshape(-1, 2).tolist():
+        run, before = after - first, series.daily[max(first - WEEK, 0) : first]
+        level = np.nansum(before) / max(np.count_nonzero(~np.isnan(before)), 1)
+        weekly = (
+            first >= 2 * WEEK
+            and (empty[first - WEEK : after - WEEK] & empty[first - 2 * WEEK : after - 2 * WEEK]).all()
+        )
+        if after == days:
+            daily[first:], ends[first:] = (np.nan, False) if run <= longest else (daily[first:], ends[first:])
+        elif level >= 3 and level * run >= 8 and run <= 4 * WEEK and not (weekly and run <= 2):
+            last, blank = after + int(ends[after:].argmax()), np.isnan(daily[first:after]).all()
+            total, length = daily[after : last + 1].sum(), last + 1 - first
+            if total >= (max(0.6 * length, 1.6) * (1 + (last > after)) if blank else 0.3 * length) * level:
+                daily[first : last + 1], ends[first:last] = total / length, False
+                longest = max(longest, min(run, WEEK - 1) * (run >= 3 and after >= days - 2 * WEEK))
+            elif np.nansum(daily[after : after + 3]) >= 1.5 * level:
+                daily[first:after], ends[first:after] = np.nan, False
+    return replace(series, daily=daily, ends=ends)
 
 
 def out_of_line(series: Series) -> Bools:
@@ -23,7 +76,8 @@ def out_of_line(series: Series) -> Bools:
         days > 0.75 * before[:, WEEK:].sum(axis=1)
     )
     # With little before it, such a day is how an outbreak begins.
-    backlog &= (np.count_nonzero(before, axis=1) >= WEEK) & (series.step == 1)
+    backlog &= (np.count_nonzero(before, axis=1) >= WEEK) & (series.step == 1) & series.ends
+    backlog &= np.append(True, (series.ends | np.isnan(series.daily))[:-1])
     return np.asarray((days < 0) | backlog)
 
 

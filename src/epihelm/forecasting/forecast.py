@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from epihelm import overrides
 from epihelm.core.errors import InputError, inside
 from epihelm.core.parameters import whole_number
 from epihelm.data.cadence import WEEK
@@ -23,9 +24,8 @@ from epihelm.forecasting.series import HIGH, LEVELS, LOW, MEDIAN, by_week
 from epihelm.forecasting.settings import ForecastSettings
 from epihelm.forecasting.sources import Source, source_of
 from epihelm.kernels.arrays import Floats
+from epihelm.overrides import Overrides
 from epihelm.results.result import Result
-from epihelm.study import overrides
-from epihelm.study.overrides import Overrides
 
 MAX_HORIZON = 182
 _R_FITS = 40
@@ -113,9 +113,7 @@ def outlook(source: Source, weeks: int, settings: ForecastSettings, with_r: bool
         )
         by_day, windows = [], max(_R_FITS // len(panel.series), 2)
         for present in now.presents if with_r else ():
-            by_day.append(
-                reproduction_table(present, panel.dates, disease, seed, settings.generation_known, None, windows)
-            )
+            by_day.append(reproduction_table(present, panel.dates, disease, seed, settings.generation_known, windows))
             advance(1)
     ahead = panel.dates[-1] + pd.to_timedelta(WEEK * np.arange(1, weeks + 1), "D").as_unit("s")
     nowcasts = [table for x in now.presents if len(table := nowcast_table(x, panel.dates, seed))]
@@ -164,5 +162,5 @@ def _figures(present: Present, quantiles: Floats, weeks: pd.DatetimeIndex) -> di
         "last_week": None if unknown else round(present.filled[-1].sum()),
         "weeks": [{"date": f"{day:%Y-%m-%d}", **estimate(x)} for day, x in zip(weeks, quantiles, strict=True)],
         # The weeks' errors go largely together, so adding their quantiles errs only a little on the wide side.
-        "total": estimate(quantiles.sum(axis=0)),
+        "total": estimate(np.minimum(quantiles.sum(axis=0), present.reported.population or np.inf)),
     }

@@ -70,12 +70,11 @@ def reproduction_table(
     disease: Disease,
     seed: int,
     generation_known: bool,
-    known_effect: Floats | None = None,
     windows: int | None = None,
 ) -> pd.DataFrame:
     """By day, wherever the two weeks around it had events. `windows` is the most fits to join."""
     series, figures = present.trusted, np.full((4, len(dates)), np.nan)
-    for end, log_r in _fits(present, disease, seed, known_effect, windows):
+    for end, log_r in _fits(present, disease, seed, windows):
         own = np.vstack([np.exp(np.quantile(unsure(log_r, generation_known), _ENDS, axis=1)), (log_r > 0).mean(axis=1)])
         # Where two fits overlap, the earlier gives way to the later, so that neither is taken at its edge.
         before, later = figures[:, end - len(log_r) : end], np.minimum(np.arange(len(log_r)) / _OVERLAP, 1)
@@ -88,13 +87,10 @@ def reproduction_table(
     return table[near].dropna()
 
 
-def _fits(
-    present: Present, disease: Disease, seed: int, known_effect: Floats | None, windows: int | None
-) -> Iterator[tuple[int, Floats]]:
+def _fits(present: Present, disease: Disease, seed: int, windows: int | None) -> Iterator[tuple[int, Floats]]:
     """The earliest first: the day after each fit's last, and its draws."""
     days = len(present.trusted.daily)
     for end in reversed(range(days, min(_OVERLAP, days - 1), _OVERLAP - WINDOW)[:windows]):
-        fit, effect = present.posterior if end == days else None, None if known_effect is None else known_effect[:end]
-        rng = np.random.default_rng(seed)
-        if fit := fit or renewal_posterior(present.trusted.up_to(end), disease, rng, _DRAWS, None, effect):
+        fit, rng = present.posterior if end == days else None, np.random.default_rng(seed)
+        if fit := fit or renewal_posterior(present.trusted.up_to(end), disease, rng, _DRAWS):
             yield end, fit.log_r

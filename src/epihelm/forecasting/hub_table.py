@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epihelm.core.errors import InputError, suggest
-from epihelm.data import cadence, dating, layouts
+from epihelm.data import dating, layouts
 from epihelm.data import vocabulary as means
 from epihelm.data.cadence import WEEK
 from epihelm.data.country import Reading, checked_request
@@ -65,12 +65,16 @@ def read_hub_table(data: Origin | Sequence[Origin], reading: Reading) -> HubTabl
         frames.append(rows)
     rows = _within(pd.concat(frames, ignore_index=True), start, end)
     keys = ["location", "target", "date", "report_date"]
-    if rows["as_of"].notna().any():
-        rows = rows[
-            rows["as_of"].isna() | (rows["as_of"] == rows.groupby(keys, dropna=False)["as_of"].transform("max"))
-        ]
-        notes.append("Where a figure was published more than once, the latest by as_of is used.")
-    rows = rows.drop_duplicates([*keys, "value", "others"])
+    if (rows["value"] == 1).all() and rows["as_of"].isna().all() and rows.duplicated(keys).any():
+        notes.append(f"Each of {len(rows):,} rows is counted as one event.")
+        rows = rows.groupby(keys, dropna=False, as_index=False).agg(
+            value=("value", "sum"), population=("population", "last")
+        )
+        rows = rows.assign(as_of=pd.NaT, others=0)
+    if repeats := (again := rows.duplicated([*keys, "as_of", "value", "others"])).sum():
+        notes.append(f"{repeats:,} rows repeat another, and are left out.")
+        rows = rows[~again]
+    keys.append("as_of")
     if (again := rows.duplicated(keys, keep=False)).any():
         # One place's rows by age or sex are for `read_data`, which knows a total from a part.
         if not insisted and len(frames) == 1 and len(rows.drop_duplicates(keys[:2])) == 1 and rows["others"].any():
@@ -81,6 +85,7 @@ def read_hub_table(data: Origin | Sequence[Origin], reading: Reading) -> HubTabl
             "row for each date, place and target: choose with --where COLUMN=VALUE, or name the column that tells "
             "them apart with --column location=NAME or --column target=NAME."
         )
+    rows = _as_additions(rows, notes)
     files = tuple(Path(origin) for origin in request.origins if not isinstance(origin, pd.DataFrame))
     options = {name: str(x) if isinstance(x, datetime.date) else x for name, x in reading.items() if x is not None}
     panel, caveats = _panel(rows, request.population)
@@ -95,6 +100,8 @@ def _rows(origin: Origin, request: Request, insisted: bool, notes: list[str]) ->
     columns = {x: own[0] for x, names in _NAMES.items() if (own := [name for name in names if name in free])} | mapped
     if not insisted and "value" not in columns:
         return None
+    places = [x for x in free if means.PLACE(x) and not means.ELSEWHERE(x) and not means.DESCRIPTION(x)]
+    columns |= {"location": places[0]} if "location" not in columns and len(places) == 1 else {}
     for heading in (*request.where, *request.columns.values()):
         if not table.has(heading):
             raise InputError(f"{table.name} has no column '{heading}'. {suggest(heading, table.columns)}")
@@ -120,6 +127,27 @@ def _rows(origin: Origin, request: Request, insisted: bool, notes: list[str]) ->
         table.refuse((sizes < 1) | (sizes > MAX_POPULATION), columns["population"], f"is not {POPULATION_RULE}.")
     others = [table.codes(name) for name in table.columns if name not in columns.values()]
     return rows.assign(others=pd.MultiIndex.from_arrays(others).factorize()[0] if others else 0)
+
+
+def _as_additions(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Figures that were published again and again, as what each edition added."""
+    keys = ["location", "target", "date"]
+    if rows["report_date"].count():
+        ordered = rows.dropna(subset="value").sort_values("report_date")
+        before = ordered.groupby([*keys, "as_of"], dropna=False)["value"].shift()
+        if (before >= 5).sum() >= 10 and (ordered["value"] >= before)[before >= 5].mean() > 0.95:
+            raise InputError(
+                "A date's value hardly ever falls from one report_date to the next, so it seems to be the count so far, "
+                "and not what each report added. Give --column as_of=report_date."
+            )
+    if not rows["as_of"].count():
+        return rows
+    notes.append("Where a figure was published more than once, the latest by as_of is used.")
+    rows = rows.sort_values("as_of", kind="stable", na_position="first")
+    if rows["report_date"].count():
+        return rows.drop_duplicates([*keys, "report_date"], keep="last")
+    rows = rows[rows["value"].notna() | (rows.groupby(keys)["value"].transform("count") == 0)]
+    return rows.assign(value=rows["value"] - rows.groupby(keys)["value"].shift(fill_value=0), report_date=rows["as_of"])
 
 
 def _of_place(table: Table, column: str | None, request: Request) -> Table:
@@ -158,46 +186,60 @@ def _panel(rows: pd.DataFrame, population: int | None) -> tuple[Panel, tuple[str
     if population and rows["location"].nunique() > 1:
         raise InputError("--population is one number, and there are several places. Give them a column 'population'.")
     dates = pd.date_range(rows["date"].min() - pd.Timedelta(days=WEEK - 1), rows["date"].max(), unit="s")
-    lead = max((rows["report_date"].max() - dates[-1]).days, 0) if rows["report_date"].count() else 0
+    apart = {target: _apart(pd.DatetimeIndex(np.unique(own["date"]))) for target, own in rows.groupby("target")}
     sizes, found, caveats = rows.sort_values("date").groupby("location")["population"].last(), [], []
     for (target, location), own in groups:
         name, size = f"{target} in {location}", population or sizes[str(location)]
         if not own["value"].count():
             caveats.append(f"There is no value for {name}, so it has no forecast.")
             continue
-        last, lengths, values = _periods(own, dates[0], name, late=bool(own["report_date"].count()))
+        last, lengths, values = _periods(own, dates, name, apart[target])
         caveats += _check_counts(name, values, size)
         known, arrivals = own.dropna(subset=["value", "report_date"]), None
         if len(known):
             day, came = ((known[x] - dates[0]).dt.days.to_numpy() for x in ("date", "report_date"))
-            arrivals = Arrivals(day, came, known["value"].to_numpy(), lead)
+            arrivals = Arrivals.of(day, came, known["value"].to_numpy(), len(dates))
         counts = spread(last, lengths, values, len(dates))
         found.append(Series(str(location), str(target), *counts, None if np.isnan(size) else float(size), arrivals))
     return Panel(dates, tuple(found)), tuple(caveats)
 
 
-def _periods(rows: pd.DataFrame, first: pd.Timestamp, name: str, late: bool) -> tuple[Ints, Ints, Floats]:
-    """The last day, the length and the value of each count that is known."""
+def _apart(dates: pd.DatetimeIndex) -> Ints:
+    return np.asarray(np.diff(dates.to_numpy().astype("datetime64[D]")), np.int64)
+
+
+def _periods(rows: pd.DataFrame, dates: pd.DatetimeIndex, name: str, usual: Ints) -> tuple[Ints, Ints, Floats]:
+    """The last day, the length and the value of each count that is known. `usual` are the gaps in all places' dates."""
     counts = rows.groupby("date")["value"].sum(min_count=1)
-    gaps = np.diff(counts.index.to_numpy().astype("datetime64[D]")).astype(np.int64)
-    weekly = len(gaps) > 0 and not (gaps % WEEK).any()
-    filled, certain = cadence.with_empty_days(counts, weekly, complete=late)
-    if len(gaps) > 1 and not weekly and not certain and gaps.min() > 1 and np.median(gaps) != WEEK:
+    gaps = _apart(pd.DatetimeIndex(counts.dropna().index))
+    judged = gaps if len(gaps) >= 2 or not len(usual) else usual
+    weekly = len(judged) > 0 and (not (judged % WEEK).any() or np.median(judged) == WEEK and judged.min() >= 4)
+    counts = (
+        counts[counts.notna() | ((counts.index - counts.last_valid_index()).days % WEEK == 0)] if weekly else counts
+    )
+    late = rows["report_date"].count() > 0 and not rows["as_of"].count() and len(rows) > len(counts)
+    step = WEEK if weekly else 1
+    sparse = counts.notna().all() and (counts > 0).all() and counts.min() <= 3 and gaps.max(initial=0) > step
+    if (late or sparse) and not (gaps % step).any():
+        # Rows of events leave out the days that had none, the last days included.
+        counts = counts.reindex(pd.date_range(counts.index[0], dates[-1], freq=f"{step}D", unit="s"), fill_value=0)
+    elif len(gaps) > 1 and gaps.min() > (WEEK if weekly else 1) and np.median(gaps) != WEEK:
         raise InputError(f"The counts of {name} are {np.median(gaps):.0f} days apart. Give one for each day or week.")
-    if certain:
-        counts = filled
     elif not weekly and len(counts) >= 2 * WEEK and np.median(gaps) == 1:
-        # What happens on a weekday that never has a row is in the next day's count.
+        # What happens on a weekday that never has a count is in the next day's.
         every = pd.date_range(counts.index[0], counts.index[-1], unit="s")
-        closed = ~every.day_of_week.isin(pd.DatetimeIndex(counts.index).day_of_week)
-        counts = counts.reindex(every[closed | every.isin(counts.index)], fill_value=0)
-    last = np.asarray((pd.DatetimeIndex(counts.index) - first).days)
-    apart = np.diff(last, prepend=last[0] - WEEK * weekly) == WEEK
+        closed = ~every.day_of_week.isin(pd.DatetimeIndex(counts.dropna().index).day_of_week)
+        counts = counts.reindex(every).mask(closed, 0)
+    counts = counts.dropna()
+    last = np.asarray((pd.DatetimeIndex(counts.index) - dates[0]).days, np.int64)
+    since = np.diff(
+        last,
+        prepend=last[0] - (WEEK if weekly or _apart(pd.DatetimeIndex(counts.index))[:2].tolist() == [WEEK] * 2 else 1),
+    )
     # Daily reports may turn weekly. One gap of a week among daily ones is just a gap.
-    apart[0] = apart[1:3].all() and len(apart) > 2
-    lengths = np.where(weekly | (apart & (np.append(apart[1:], False) | np.append(False, apart[:-1]))), WEEK, 1)
-    known = counts.notna().to_numpy()
-    return last[known], lengths[known], counts.to_numpy(np.float64)[known]
+    turned = (since == WEEK) & (np.append(since[1:] == WEEK, False) | np.append(False, since[:-1] == WEEK))
+    lengths = np.where(since <= 10, since, WEEK) if weekly else np.where(turned, WEEK, 1)
+    return last, np.minimum(lengths, last + 1), counts.to_numpy(np.float64)
 
 
 def _check_counts(name: str, values: Floats, population: float) -> list[str]:
@@ -210,7 +252,7 @@ def _check_counts(name: str, values: Floats, population: float) -> list[str]:
     doubts = {
         f"The values of {name} are not whole. If they are rates or averages, the ranges are not right: "
         "give counts.": fractional,
-        f"The values of {name} never fall. They are taken as new events; for running totals give --column "
-        "total_cases=value.": (steps >= 0).all() and np.count_nonzero(steps) >= 2 * WEEK,
+        f"The values of {name} hardly ever fall. They are taken as new events; for running totals give --column "
+        "total_cases=value.": (steps > 0).sum() >= max(8, 20 * (steps < 0).sum()),
     }
     return [text for text, applies in doubts.items() if applies]

@@ -7,7 +7,7 @@ import numpy as np
 
 from epihelm.data.cadence import WEEK
 from epihelm.forecasting.delays import Completion, complete
-from epihelm.forecasting.faults import incomplete_days, out_of_line
+from epihelm.forecasting.faults import Cleaned, cleaned
 from epihelm.forecasting.renewal import Disease, Posterior, renewal_posterior
 from epihelm.forecasting.series import Series, by_week
 from epihelm.kernels.arrays import Floats
@@ -20,13 +20,14 @@ QUIET = 4 * WEEK
 @dataclass(frozen=True, eq=False)
 class Present:
     reported: Series
-    trusted: Series
-    """Without corrections, backlogs and last days that are not in."""
-    incomplete: int
-    """How many last days were left out as not in."""
+    cleaning: Cleaned
     completion: Completion | None
     posterior: Posterior | None
     """None if nothing is spreading, or if nothing has been reported of late."""
+
+    @property
+    def trusted(self) -> Series:
+        return self.cleaning.series
 
     @cached_property
     def unreported(self) -> int:
@@ -54,18 +55,13 @@ class Present:
         return float(variance)
 
 
-def present_of(series: Series, disease: Disease, seed: int, draws: int, known_effect: Floats | None = None) -> Present:
+def present_of(series: Series, disease: Disease, seed: int, draws: int) -> Present:
     """Dates of report say what is missing. Without them, last days that are plainly short are left out."""
     completion = complete(series, series.arrivals) if series.arrivals else None
-    trusted = series.without(out_of_line(series))
-    incomplete = 0 if completion else incomplete_days(trusted)
-    trusted = trusted.without(np.arange(len(series.daily))[::-1] < incomplete)
-    events, posterior = np.flatnonzero(trusted.daily > 0), None
-    if (
-        trusted.ends[-_STALE:].any()
-        and len(events)
-        and np.flatnonzero(trusted.ends)[-1] - events[-1] < max(QUIET, 4 * disease.mean_generation)
-    ):
-        partial, rng = completion.partial if completion else None, np.random.default_rng(seed)
-        posterior = renewal_posterior(trusted, disease, rng, draws, partial, known_effect)
-    return Present(series, trusted, incomplete, completion, posterior)
+    cleaning, posterior = cleaned(series, dated=completion is not None), None
+    trusted, quiet = cleaning.series, max(QUIET, 4 * disease.mean_generation)
+    events = np.flatnonzero(trusted.daily > 0)
+    if trusted.ends[-_STALE:].any() and len(events) and np.flatnonzero(trusted.ends)[-1] - events[-1] < quiet:
+        partial = completion.partial if completion else None
+        posterior = renewal_posterior(trusted, disease, np.random.default_rng(seed), draws, partial)
+    return Present(series, cleaning, completion, posterior)

@@ -82,9 +82,8 @@ def renewal_posterior(
     rng: np.random.Generator,
     draws: int,
     partial: Partial | None = None,
-    known_effect: Floats | None = None,
 ) -> Posterior | None:
-    """Fit the last `WINDOW` days, or None if they have no event. `known_effect` is a part of each day's log R."""
+    """Fit the last `WINDOW` days, or None if they have no event."""
     first, last, values = series.periods()
     recent = (first >= len(series.daily) - WINDOW) & (values >= 0)
     if not (values[recent] > 0).any():
@@ -92,9 +91,8 @@ def renewal_posterior(
     recent &= last >= last[recent & (values > 0)][0]
     first, last, values = first[recent], last[recent], values[recent]
     share, variance = (np.ones(len(last)), np.zeros(len(last))) if partial is None else (x[last] for x in partial)
-    effect = np.zeros(len(series.daily)) if known_effect is None else known_effect - known_effect[first[0] :].mean()
     counts = _Counts(first - first[0], last - first[0], values, np.maximum(share, 1e-6), variance)
-    return _Fit(counts, disease, effect[first[0] :], series.step).posterior(rng, draws)
+    return _Fit(counts, disease, len(series.daily) - int(first[0]), series.step).posterior(rng, draws)
 
 
 class _Counts(NamedTuple):
@@ -126,14 +124,14 @@ def _priors(knots: int, spacing: int, weekdays: int) -> tuple[Floats, Floats]:
 class _Fit:
     """The model of one window's counts."""
 
-    def __init__(self, counts: _Counts, disease: Disease, effect: Floats, step: int) -> None:
-        self.counts, self.disease, self.days = counts, disease, len(effect)
+    def __init__(self, counts: _Counts, disease: Disease, days: int, step: int) -> None:
+        self.counts, self.disease, self.days = counts, disease, days
         spacing, self.weekdays = (3, WEEK) if step == 1 else (WEEK, 0)
         knots = np.arange(self.days - 1, -spacing - len(disease.lateness), -spacing)[::-1]
         # The outbreak is run in at its first R, so that the first count has a past that agrees with it.
-        days = np.arange(-len(disease.generation) - len(disease.lateness) - WEEK, self.days)
-        self.design = np.maximum(1 - np.abs(np.maximum(days, knots[0])[:, None] - knots) / spacing, 0)
-        self.effect, self.knots, self.spacing = effect[np.maximum(days, 0)], len(knots), spacing
+        every = np.arange(-len(disease.generation) - len(disease.lateness) - WEEK, self.days)
+        self.design = np.maximum(1 - np.abs(np.maximum(every, knots[0])[:, None] - knots) / spacing, 0)
+        self.knots, self.spacing = len(knots), spacing
         self.weekday = np.eye(WEEK)[np.arange(-self.days, 0) % WEEK, : self.weekdays]
         inside = np.arange(self.days)
         self.periods = ((inside >= counts.first[:, None]) & (inside <= counts.last[:, None])) * counts.share[:, None]
@@ -167,7 +165,7 @@ class _Fit:
 
     def _run(self, thetas: Floats) -> tuple[Floats, Floats]:
         """For θ in columns: log R and the infections. The level is that of the window's middle day."""
-        log_r = (self.design @ thetas[: self.knots] + self.effect[:, None]).clip(*_LOG_R)
+        log_r = (self.design @ thetas[: self.knots]).clip(*_LOG_R)
         infections = np.ones((len(self.disease.generation) + len(log_r), thetas.shape[1]))
         renew(infections, np.exp(log_r), self.disease.generation)
         return log_r, infections * (np.exp(thetas[-1].clip(-80, 80)) / infections[-1 - self.days // 2])

@@ -24,6 +24,16 @@ class Arrivals:
     lead: int
     """Days from the calendar's last day to the last report."""
 
+    @classmethod
+    def of(cls, day: Ints, came: Ints, added: Floats, days: int) -> "Arrivals | None":
+        """None if counts come in whole. Days before the first report were loaded at once, and show no delay."""
+        kept = (day >= came.min(initial=days)) & (added != 0)
+        reports = pd.DataFrame({"day": day, "came": came, "added": added})[kept].groupby("day")
+        several = reports["came"].nunique()[reports["added"].sum() >= 3] > 1
+        if not kept.any() or (len(several) and several.mean() < 0.3):
+            return None
+        return cls(day[kept], came[kept], added[kept], max(int(came.max()) - days + 1, 0))
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -45,8 +55,8 @@ class Series:
     @property
     def step(self) -> int:
         """The usual days from one count to the next, of late: 1 or 7."""
-        gaps = np.diff(np.flatnonzero(self.ends)[-5:])
-        return WEEK if not self.ends[~np.isnan(self.daily)].all() and not (gaps % WEEK).any() else 1
+        first, last, _ = self.periods()
+        return WEEK if len(last) and np.median((last - first)[-5:]) >= 4 else 1
 
     def periods(self) -> tuple[Ints, Ints, Floats]:
         """Each count's first day, last day and value."""

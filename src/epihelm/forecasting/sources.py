@@ -88,7 +88,7 @@ def _series(country: Country, column: str, target: str, dates: pd.DatetimeIndex)
     arrivals = None
     if column == "total_cases" and country.delays is not None and len(delays := country.delays.dropna()):
         day, came = ((delays[name] - dates[0]).dt.days.to_numpy() for name in ("date", "report_date"))
-        arrivals = Arrivals(day, came, delays["value"].to_numpy(np.float64), max(came.max() - len(dates) + 1, 0))
+        arrivals = Arrivals.of(day, came, delays["value"].to_numpy(np.float64), len(dates))
     return Series(
         country.name, target, *spread(last[kept], lengths[kept], values[kept], len(dates)), country.population, arrivals
     )

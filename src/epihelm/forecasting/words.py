@@ -10,11 +10,15 @@ from epihelm.forecasting.backtest import BASELINES, WEEKS
 from epihelm.forecasting.growth import trend_in_words
 from epihelm.forecasting.present import Present
 from epihelm.forecasting.settings import USUAL_GENERATION, ForecastSettings
-from epihelm.wording import about, calendar_day, listed
+from epihelm.wording import about, calendar_day, label, listed
 
 _NAMED = 4
 _CLEAR = 0.8
 _FEW_TESTS = 20
+STOPPED = (
+    "The counts of {} fell all at once to nothing, over three weeks ago, and those zeros are taken as real. If it was "
+    "the reporting that stopped, nothing can be said of the present: end the data there with --end."
+)
 
 
 def people(estimate: Mapping[str, float], what: str = "") -> str:
@@ -56,9 +60,9 @@ def _one_place(own: Mapping[str, Any], last: str, first: bool) -> list[str]:
     coming = f"Expect {people(own['total'], target)} in {weeks_ahead(len(own['weeks']))}"
     recent = f", after {about(own['last_week'])} in the last one." if own["last_week"] is not None else "."
     if own["r"] is None:
-        return [f"There have been no recent {target} to show a trend.", coming + recent]
+        return [f"There have been no recent reports of {target} to show a trend.", coming + recent]
     if not first:
-        return [coming + recent]
+        return [f"{label(target)} were {trend_in_words(own)}.", coming + recent]
     r = own["r"]
     return [
         f"On {calendar_day(last)}, {target} were {trend_in_words(own)}.",
@@ -129,18 +133,22 @@ def incomplete_text(days: int) -> str:
 
 def doubts_about(present: Present) -> list[str]:
     """Sentences with {} where the series is to be named."""
-    dropped, totals = present.reported.ends & ~present.trusted.ends, present.filled.sum(axis=1)
-    dropped[len(dropped) - present.incomplete :] = False
-    stale = not present.incomplete and present.unreported >= WEEK
+    cleaning, totals = present.cleaning, present.filled.sum(axis=1)
+    stale = not cleaning.incomplete and present.unreported >= WEEK
+    *_, older, before, last = 0, 0, *totals
+    leap = last >= max(4 * before, 50) and 10 <= before <= 1.5 * older
     settled = (
         np.count_nonzero(present.completion.partial.share[present.trusted.ends] > 0.95) if present.completion else 1
     )
     young = present.completion and settled < np.count_nonzero(present.trusted.ends) / 2
     found = {
-        incomplete_text(present.incomplete): present.incomplete,
+        incomplete_text(cleaning.incomplete): cleaning.incomplete,
+        STOPPED: cleaning.stopped,
+        "The last week's count of {} is over four times the one before, and is taken as real. If it holds a backlog, "
+        "the outlook is far too gloomy: leave it out with --end.": leap,
         "The reports of {} end a week or more before the last date, so the forecast has further to reach.": stale,
         "Recent counts of {} that are negative, or so large that they look like a backlog, are left out. If such a "
-        "rise is real, the outlook is too hopeful.": dropped[-4 * WEEK :].any(),
+        "rise is real, the outlook is too hopeful.": cleaning.left_out[-4 * WEEK :].any(),
         "There are only a handful of recent {}, so chance matters more than any trend.": 0 < totals[-4:].sum() < 20,
         "The data have no {} yet. That does not rule them out, so the range reaches above 0.": not totals.any(),
         "The data on {} are too short to show the longest delays in reporting, so the nowcast may be too low.": young,

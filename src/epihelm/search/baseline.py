@@ -14,7 +14,7 @@ from epihelm.core.simulation import Simulation
 from epihelm.kernels.arrays import Floats, Ints
 from epihelm.policies.actions import combinations
 from epihelm.policies.basic import Constant
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Problem
 
 _TARGET_ERROR = 0.015

@@ -22,7 +22,7 @@ from epihelm.execution.progress import track
 from epihelm.kernels.arrays import Bools, Floats
 from epihelm.results.result import Result
 from epihelm.search.baseline import prepared
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Problem
 from epihelm.search.rules.search import search_rules
 from epihelm.search.settings import SearchSettings

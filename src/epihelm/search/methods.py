@@ -15,7 +15,7 @@ from epihelm.kernels.arrays import Floats
 from epihelm.policies.actions import Actions
 from epihelm.policies.kinds import policy_from_table
 from epihelm.search import lasting
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.mpc import look_ahead
 from epihelm.search.ppo.training import plan_training, train_network
 from epihelm.search.problem import Found, Problem

@@ -26,7 +26,7 @@ from epihelm.extras import require_extra
 from epihelm.policies.basic import Constant
 from epihelm.policies.limits import within_limits
 from epihelm.search.baseline import prepared
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.frontier import frontier_policies, health_terms, score_frontier
 from epihelm.search.lasting import faded_saving_on_nothing, never_acting
 from epihelm.search.methods import METHODS, check_method, search

@@ -20,7 +20,7 @@ from epihelm.kernels.compiling import kernel
 from epihelm.kernels.draws import uniforms
 from epihelm.policies.actions import Actions
 from epihelm.policies.learned import LookupTable, cell_of
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Found, Problem
 
 _CHECKPOINTS = 12

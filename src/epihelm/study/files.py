@@ -14,8 +14,8 @@ from epihelm.core.errors import InputError, choose
 from epihelm.core.parameters import overlaid
 from epihelm.data.reading.decoding import decode, read_bytes
 from epihelm.models import model_class
-from epihelm.study import overrides
-from epihelm.study.overrides import Overrides
+from epihelm import overrides
+from epihelm.overrides import Overrides
 from epihelm.study.study import Study, study_from
 
 MAX_BYTES = 5_000_000

@@ -10,10 +10,10 @@ from scipy.signal import lfilter
 from epihelm.core.errors import InputError
 from epihelm.data.country import Country, require_cases, require_population
 from epihelm.forecasting.delays import complete
-from epihelm.forecasting.faults import incomplete_days, out_of_line
+from epihelm.forecasting.faults import cleaned
 from epihelm.forecasting.series import Panel
 from epihelm.forecasting.sources import calendar_of, country_panel
-from epihelm.forecasting.words import incomplete_text
+from epihelm.forecasting.words import STOPPED, incomplete_text
 from epihelm.kernels.arrays import Floats
 from epihelm.models.fitted.model import WEEK
 
@@ -78,6 +78,7 @@ def reports_of(country: Country) -> Reports:
         )
     cases, population = reported.to_numpy(np.float64), require_population(country)
     deaths, recovered = (_as_reported(table[name]) for name in ("total_deaths", "total_recovered"))
+    deaths = _without_late(deaths)
     if deaths.count() > WEEK and pd.isna(deaths.iloc[-1]):
         warnings.append(
             f"No deaths are reported after {deaths.last_valid_index():%Y-%m-%d}, so fatality is held at its level then."
@@ -119,6 +120,13 @@ def _as_reported(total: "pd.Series[float]") -> "pd.Series[float]":
     return total.where(total.index <= rising.index[-1]) if pace * min(still, 10) >= _MISSED else total
 
 
+def _without_late(deaths: "pd.Series[float]") -> "pd.Series[float]":
+    """A running total, without a last fortnight whose count tails off as deaths do only when their reports are late."""
+    weeks = np.diff(deaths.dropna().to_numpy()[::-WEEK][:5][::-1])
+    tails_off = len(weeks) == 4 and weeks[1] >= max(0.8 * weeks[0], 2 * _MISSED) and weeks[3] < 0.5 * weeks[1:3].max()
+    return deaths.where(deaths.index <= deaths.dropna().index[-2 * WEEK - 1]) if tails_off else deaths
+
+
 def _continued(total: "pd.Series[float]") -> Floats:
     """A running total with no gaps. After its last report it keeps the pace of the week before."""
     recent = total.dropna().iloc[-WEEK - 1 :]
@@ -132,8 +140,8 @@ def _completed(total: "pd.Series[float]", panel: Panel) -> tuple["pd.Series[floa
     if series.arrivals and (completion := complete(series, series.arrivals)):
         text = "Reports come late, so the last days' cases are estimated from how late they have come before."
         return total + pd.Series(completion.to_come.cumsum(), panel.dates)[total.index], [text]
-    if not (days := incomplete_days(series.without(out_of_line(series)))):
-        return total, []
+    if not (days := (cleaning := cleaned(series)).incomplete):
+        return total, [STOPPED.format(series.target)] * cleaning.stopped
     return total[total.index <= panel.dates[-days - 1]], [incomplete_text(days).format(series.target)]
 
 

@@ -13,7 +13,7 @@ from epihelm.forecasting.renewal import Disease
 from epihelm.kernels.arrays import Floats
 
 DRAWS = 512
-_FELT_OVER = 10
+FELT_OVER = 10
 """Days over which a change of measures comes to show in the counts."""
 
 
@@ -26,13 +26,11 @@ class Transmission:
     disease: Disease
     felt: Floats
     """The stringency that each day's counts reflect."""
-    known_effect: Floats
     seed: int
 
     def by_day(self) -> pd.DataFrame:
         """R_e and its 95% credible interval, by date."""
-        how = (self.dates, self.disease, self.seed)
-        return reproduction_table(self.present, *how, False, self.known_effect).set_index("date")
+        return reproduction_table(self.present, self.dates, self.disease, self.seed, False).set_index("date")
 
 
 def transmission_of(reports: Reports, given: Assumptions, seed: int) -> Transmission:
@@ -40,8 +38,5 @@ def transmission_of(reports: Reports, given: Assumptions, seed: int) -> Transmis
     panel, chances = reports.cases_panel, (1 - given.gamma) ** np.arange(min(int(6 / given.gamma), 180))
     disease = Disease(chances / chances.sum(), np.ones(1))
     index = reports.later_stringency.reindex(panel.dates).ffill().bfill().fillna(0)
-    felt = index.rolling(_FELT_OVER, min_periods=1).mean().to_numpy()
-    effect = np.log(1 - given.stringency_effect * felt / 100)
-    return Transmission(
-        panel.dates, present_of(panel.series[0], disease, seed, DRAWS, effect), disease, felt, effect, seed
-    )
+    felt = index.rolling(FELT_OVER, min_periods=1).mean().to_numpy()
+    return Transmission(panel.dates, present_of(panel.series[0], disease, seed, DRAWS), disease, felt, seed)

@@ -19,7 +19,7 @@ from epihelm.execution.saved_work import Arrays, part_of, prefixed
 from epihelm.kernels.draws import replicate_keys
 from epihelm.policies.basic import Schedule
 from epihelm.policies.neural import NeuralPolicy
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.ppo.checkpoint import Checkpoint
 from epihelm.search.ppo.playing import TrainingGame
 from epihelm.search.ppo.settings import PPOSettings

@@ -17,7 +17,7 @@ from epihelm.core.simulation import Simulation
 from epihelm.execution.progress import track
 from epihelm.kernels.arrays import Floats, Ints
 from epihelm.policies.rules import Rule, RuleArrays, Rules, follow
-from epihelm.search.deadline import Deadline
+from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Found, Problem
 from epihelm.search.rules.family import RuleFamily, rounded
 

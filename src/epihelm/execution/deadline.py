@@ -1,4 +1,4 @@
-"""The clock of a search that was given a time budget."""
+"""The clock of work that was given a time budget."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ class _OutOfTimeError(Exception):
 
 
 class Deadline:
-    """When a search must stop. With no seconds it never passes, and nothing depends on the machine's speed."""
+    """When work must stop. With no seconds it never passes, and nothing depends on the machine's speed."""
 
     def __init__(self, seconds: float | None, whole: "Deadline | None" = None) -> None:
         self.end = math.inf if seconds is None else clock() + seconds

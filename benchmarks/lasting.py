@@ -25,7 +25,7 @@ def town(population):
     scale = population / 100_000
     sizes = {"initial_infected": round(100 * scale), "ward_beds": round(300 * scale), "icu_beds": round(25 * scale)}
     settings = {"population": population, "importation": 0.5 * scale, **sizes}
-    return eh.load_study("town", {f"model.{name}": value for name, value in settings.items()}).model
+    return eh.load_study("town", {"uncertain": {}} | {f"model.{name}": x for name, x in settings.items()}).model
 
 
 def imported():

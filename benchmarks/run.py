@@ -15,7 +15,7 @@ from benchmarks.processes import Processes
 PAGE = Path("docs/performance.md")
 CHART = Path("docs/images/performance.png")
 NAMES = (*CONTESTS, "kernels")
-REPLAYS = ("hubs", "growth_coverage", "advice_replay")
+REPLAYS = ("hubs", "growth_coverage", "advice_replay", "calibration")
 """These measure accuracy, and each writes its own part of the validation page."""
 
 

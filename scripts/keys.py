@@ -11,9 +11,12 @@ from epihelm.advice.fitting.paper import PaperSettings
 from epihelm.analysis.aftermath import AftermathSettings
 from epihelm.analysis.regression_design import RegressionSettings
 from epihelm.analysis.sweeps.factors import SweepSettings
+from epihelm.calibration.settings import CalibrateSettings
 from epihelm.core.parameters import Parameters, trait
 from epihelm.forecasting.settings import ForecastSettings
 from epihelm.models.fitted.model import FittedCountry
+from epihelm.models.uncertain.priors import PriorTable
+from epihelm.models.uncertain.reporting import Report
 from epihelm.policies.limits import Paced
 from epihelm.policies.rules import Rule
 from epihelm.search.mpc import MPCSettings
@@ -37,6 +40,9 @@ TABLES = {
     "`[optimize.qlearning]`": QLearningSettings,
     "`[optimize.ppo]`": PPOSettings,
     "`[optimize.mpc]`": MPCSettings,
+    "`[uncertain]`: each entry": PriorTable,
+    "`[reporting]` and `[calibrate.match]`: each entry": Report,
+    "`[calibrate]`": CalibrateSettings,
     "`[regression]`": RegressionSettings,
     "`[sweep]`": SweepSettings,
     "`forecast`: `--set forecast.KEY`": ForecastSettings,

@@ -7,10 +7,13 @@ vaccination campaign, and a government that tightens when cases are high. Report
 import numpy as np
 import pandas as pd
 
+import epihelm as eh
 from epihelm.data.country import sample_path
+from epihelm.study.files import town_data
 
 POPULATION, DAYS, SUBSTEPS = 8_000_000, 420, 8
 REPORTED, FATALITY = 0.25, 0.004
+TOWN, TOWN_DAYS = {"r0": 2.3, "initial_infected": 70, "latent_period": 4}, 28
 WEEKDAYS = np.array([1.1, 1.15, 1.1, 1.1, 1.05, 0.8, 0.7])
 
 
@@ -54,5 +57,16 @@ def sample():
     )
 
 
+def town_sample():
+    """One run of `town` with no measures, at values that its study does not state."""
+    study = eh.load_study("town")
+    truth = eh.load_study("town", {"uncertain": {}}).model.replace(**TOWN).replace(r0=TOWN["r0"], steps=2 * TOWN_DAYS)
+    model = eh.uncertain(truth, reporting=study.table.calibrate.match)
+    days = eh.simulate(model, replicates=1).series[2::2]
+    counts = {name: days[name].to_numpy(int) for name in study.table.calibrate.match}
+    return pd.DataFrame({"source": "synthetic", "date": pd.date_range("2031-01-06", periods=TOWN_DAYS), **counts})
+
+
 if __name__ == "__main__":
+    town_sample().to_csv(town_data(), index=False, lineterminator="\n")
     sample().to_csv(sample_path(), index=False, lineterminator="\n")

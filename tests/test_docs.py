@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 from epihelm.data.country import sample_path
+from epihelm.study.files import town_data
 from scripts import keys, sample
 from tests.desktop import caption
 from tests.manual import ROOT, blocks, starting_points
@@ -114,6 +115,8 @@ def test_generated_files_are_current():
     assert keys.PAGE.read_text("utf-8") == keys.page(), "Run python -m scripts.keys"
     shipped = pd.read_csv(sample_path(), parse_dates=["date"])
     pd.testing.assert_frame_equal(shipped, sample.sample(), check_dtype=False)
+    shipped = pd.read_csv(town_data(), parse_dates=["date"])
+    pd.testing.assert_frame_equal(shipped, sample.town_sample(), check_dtype=False)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -24,6 +24,7 @@ HIDDEN = {
     "fit": Reading.__annotations__,
     "advise": Reading.__annotations__,
     "forecast": Reading.__annotations__,
+    "calibrate": Reading.__annotations__,
     "Env": EnvOptions.model_fields,
     "VectorEnv": EnvOptions.model_fields,
 }

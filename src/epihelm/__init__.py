@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from epihelm.results.folder import load_result
     from epihelm.results.locking import save_result
     from epihelm.search.optimize import optimize
+    from epihelm.study.calibrating import calibrate, uncertain
     from epihelm.study.files import load_study
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "Threshold",
     "VectorEnv",
     "advise",
+    "calibrate",
     "check_model",
     "compare",
     "fit",
@@ -66,6 +68,7 @@ __all__ = [
     "save_policy",
     "save_result",
     "simulate",
+    "uncertain",
 ]
 
 _HOMES = {
@@ -92,6 +95,7 @@ _HOMES = {
     "results.folder": ("load_result",),
     "results.locking": ("save_result",),
     "search.optimize": ("optimize",),
+    "study.calibrating": ("calibrate", "uncertain"),
     "study.files": ("load_study",),
 }
 

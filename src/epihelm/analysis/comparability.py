@@ -5,7 +5,7 @@ import numpy as np
 from epihelm.analysis.replicates import Replicates, batch_of
 from epihelm.core.loop import run_steps
 from epihelm.core.model import Model
-from epihelm.core.parameters import trait
+from epihelm.core.parameters import weight_names
 from epihelm.kernels.draws import replicate_keys
 from epihelm.wording import listed
 
@@ -31,7 +31,7 @@ def _other_prices(runs: Replicates, usual: Model) -> list[str]:
     own = runs.model
     if own.kind != usual.kind:
         return ["its kind of model, and so in its prices"]
-    if weights := [name for name, field in type(usual).model_fields.items() if trait(field, "group") == "objective"]:
+    if weights := weight_names(type(usual)):
         # A price that the reference leaves out is for a measure that it need not use.
         return [x for x in weights if getattr(usual, x) is not None and getattr(own, x, None) != getattr(usual, x)]
     # The model does not say which parameters are prices, so the same steps are priced by both.

@@ -11,6 +11,7 @@ import pandas as pd
 from epihelm.analysis import aftermath as aftermaths
 from epihelm.analysis import sentences
 from epihelm.analysis.comparability import unlike
+from epihelm.analysis.decision import Decision, decision_between
 from epihelm.analysis.delayed_gains import delay_warnings
 from epihelm.analysis.intervals import as_ensemble, contrast_outcomes, outcome_names
 from epihelm.analysis.outbreaks import any_died_out, outbreak
@@ -142,7 +143,7 @@ class ScenarioSet(Reporting):
             "warnings": self.warnings,
             "assumptions": [
                 *model.assumptions,
-                *sentences.method_notes(self._replicates, len(self.runs), model.ensemble),
+                *sentences.method_notes(self._replicates, len(self.runs), model.ensemble, bool(self._decision)),
             ],
             "model": describe_model(model),
             "replicates": self._replicates or 1,
@@ -167,6 +168,9 @@ class ScenarioSet(Reporting):
             {name: runs.policy for name, runs in self.runs.items()},
             long_tables={name: partial(self._in_parts, parts) for name, parts in long.items()},
         )
+        result += (
+            Result({"uncertainty": self._decision.figures}, self._decision.tables) if self._decision else Result({})
+        )
         aftermath = batch_of(self.runs[self._focus or self.reference]).aftermath
         return result + Result(aftermaths.describe(aftermath, model)) if aftermath else result
 
@@ -178,6 +182,13 @@ class ScenarioSet(Reporting):
             for name, runs in self.runs.items()
             if (why := unlike(runs, self.runs[self._focus or self.reference]))
         }
+
+    @cached_property
+    def _decision(self) -> Decision | None:
+        """None unless parameters are uncertain."""
+        first = self.runs[self._focus or self.reference]
+        outcomes = {name: self.runs[name].outcomes for name in self.ranking if name not in self._unranked}
+        return decision_between(outcomes, first.model, batch_of(first).seed, self._headline)
 
     @cached_property
     def _delays(self) -> list[str]:
@@ -247,13 +258,15 @@ class ScenarioSet(Reporting):
         model, outbreaks = self.runs[self.reference].model, self._outbreaks
         if len(self.runs) == 1:
             name = self.reference
-            return sentences.single(name, self.statistics[name], model.step_unit, outbreaks.get(name))
+            lone = sentences.single(name, self.statistics[name], model.step_unit, outbreaks.get(name))
+            return [*self._decision.in_words(name), *lone[1:]] if self._decision else lone
         alike, (cost, *told) = [name for name in self.ranking if name not in self._unranked], self._headline
         text = []
         if len(alike) > 1:
             first = next(name for name in self.runs if name in alike)
             named = (first, alike[alike[0] == first]) if outbreaks else ()
             text += sentences.ranked(alike, first, self.between, told, cost)
+            text += self._decision.in_words(alike[0]) if self._decision else []
             text += [f"Under '{name}' {sentences.outbreak(outbreaks[name])}." for name in named]
         return text + [
             f"'{name}' is not ranked: it {why}, so its cost and that of '{self.reference}' measure different things."
@@ -278,6 +291,11 @@ class ScenarioSet(Reporting):
                 scenario = pd.Categorical.from_codes(np.full(len(part), number), pd.Index(names))
                 part.insert(0, "scenario", pd.Series(scenario, part.index))
                 yield part
+
+
+def decision_of(scenarios: ScenarioSet) -> Decision | None:
+    """What uncertain parameters mean for the choice between them."""
+    return scenarios._decision
 
 
 def _frame(statistics: dict[str, Statistics]) -> pd.DataFrame:

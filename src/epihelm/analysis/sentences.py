@@ -155,7 +155,7 @@ def rough_warnings(groups: Mapping[str, Outcomes], replicates: int | None) -> li
     ]
 
 
-def method_notes(replicates: int | None, scenarios: int, ensemble: bool) -> list[str]:
+def method_notes(replicates: int | None, scenarios: int, ensemble: bool, uncertain: bool = False) -> list[str]:
     """What the intervals do and do not cover."""
     if ensemble:
         return [
@@ -164,9 +164,14 @@ def method_notes(replicates: int | None, scenarios: int, ensemble: bool) -> list
         ]
     if replicates is None:
         return []
+    covered = (
+        "chance and the uncertain parameters, not error in the other parameters or the rules"
+        if uncertain
+        else "chance alone, not error in the parameters or the rules"
+    )
     notes = [
-        f"Intervals come from {replicates:,} replicates and cover chance alone, not error in the parameters or the "
-        "rules. A 95% confidence interval (CI) locates the mean and narrows with more replicates; the band of runs "
+        f"Intervals come from {replicates:,} replicates and cover {covered}. "
+        "A 95% confidence interval (CI) locates the mean and narrows with more replicates; the band of runs "
         "shows where 95% of single outbreaks fall, and does not. Where outbreaks start from a few cases, a rare late "
         "one can make the CI too narrow for the size of an outbreak, and for counts in the tail of the curve."
     ]

@@ -10,8 +10,9 @@ from pydantic.fields import FieldInfo
 
 from epihelm.app import forms
 from epihelm.core.model import Model
+from epihelm.core.parameters import targets_of, weight_names
 from epihelm.study.study import Study
-from epihelm.study.tables import StudyTable, weight_names
+from epihelm.study.tables import StudyTable
 
 _numbers = count()
 
@@ -45,7 +46,12 @@ class Draft:
             if shown == forms.as_shown(value):
                 continue
             table, _, name = path.rpartition(".")
-            target = document[table] if table else document
+            target, kind = document[table] if table else document, type(self.model)
+            # A value that is typed in is no longer uncertain.
+            for drawn in [
+                x for x in document.get("uncertain", ()) if targets_of(kind, [x]) == targets_of(kind, [name])
+            ]:
+                del document["uncertain"][drawn]
             if shown in (None, "") and spec.default is None:
                 target.pop(name, None)
             else:

@@ -19,12 +19,14 @@ def export_rddl(
     """Write a study's model as an RDDL domain and instance."""
     from epihelm.cli.output import warn
     from epihelm.core.protocols import RDDLExportable
+    from epihelm.models.uncertain.model import plain
     from epihelm.study.files import load_study
     from epihelm.study.tables import recalibrations
 
     loaded = load_study(study, settings or ())
-    model = loaded.model
+    model = plain(loaded.model)
     warn(recalibrations(loaded))
+    warn(["RDDL gets the values under [model], and no uncertainty."] * (model is not loaded.model))
     if not isinstance(model, RDDLExportable):
         raise InputError(f"The {model.kind} model has no RDDL form. Export a community study, such as community-1.")
     with inside("model"):

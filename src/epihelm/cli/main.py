@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from epihelm.cli import app as web
-from epihelm.cli import countries, export, fetch, forecast, reports, studies, watch
+from epihelm.cli import calibrate, countries, export, fetch, forecast, reports, studies, watch
 from epihelm.core.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,6 +17,7 @@ data = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Download o
 for command in (
     studies.examples,
     studies.run,
+    calibrate.calibrate,
     studies.optimize,
     studies.sweep,
     watch.watch,

@@ -29,6 +29,9 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Work on this Dask scheduler's cluster; 'local' starts one here.")
 ]
 Resume = Annotated[bool, Option("--resume", help="Complete a run that was stopped.")]
+From = Annotated[
+    Path | None, Option("--from", metavar="DIR", help="Go on from this calibration's last day, with its posterior.")
+]
 Aftermath = Annotated[
     bool | None,
     Option("--aftermath/--no-aftermath", help="Whether to run on past the last step, and charge for what is left."),

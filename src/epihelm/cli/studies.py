@@ -29,12 +29,16 @@ def examples(
     if name == SAMPLE:
         print(sample_path().read_text("utf-8"), end="")
         return
+    if name == files.TOWN_DATA:
+        print(files.town_data().read_text("utf-8"), end="")
+        return
     if name is not None:
         print(files.example(name), end="")
         return
     for each, text in files.examples().items():
         print(f"{each:<17}{tomllib.loads(text)['title']}")
     print(f"{SAMPLE:<17}Not a study: an invented country's data, for `epihelm advise` and as a layout to copy")
+    print(f"{files.TOWN_DATA:<17}Not a study: synthetic cases and admissions, for `epihelm calibrate town`")
 
 
 def _work_on(
@@ -44,24 +48,29 @@ def _work_on(
     work: Work,
     job: "Callable[[Study, Executor, LockedFolder], Result]",
     aftermath: bool | None = None,
+    start_from: Path | None = None,
 ) -> None:
+    from epihelm.calibration.posterior import STATES
     from epihelm.cli.output import on_stderr
     from epihelm.results.provenance import make_request
     from epihelm.results.result import Result
     from epihelm.study.files import load_study
 
     with on_stderr():
-        study, name = load_study(source, settings), Path(source).stem
+        study, name = load_study(source, settings, start_from=start_from), Path(source).stem
         # The flag must not wipe out the length or the follow-on policy that a study gives.
         if aftermath is False or (aftermath and study.table.aftermath in (None, False)):
-            study = load_study(source, [*settings, f"aftermath={json.dumps(aftermath)}"])
+            study = load_study(source, [*settings, f"aftermath={json.dumps(aftermath)}"], start_from=start_from)
         title = Result({"title": study.table.title or name})
-        request = make_request(command, study.to_dict(), study.files, study.source)
+        request = make_request(
+            command, study.to_dict(), [*study.files, *([start_from / STATES] if start_from else [])], study.source
+        )
         work.do(name, request, lambda executor, held: title + job(study, executor, held))
 
 
 def run(
     study: options.Study,
+    start_from: options.From = None,
     aftermath: options.Aftermath = None,
     settings: options.Set = None,
     out: options.Out = None,
@@ -76,7 +85,13 @@ def run(
 
     work = Work(out, overwrite, as_json, workers, scheduler, resume)
     _work_on(
-        "run", study, settings or (), work, lambda x, executor, held: run_study(x, executor, held.journal()), aftermath
+        "run",
+        study,
+        settings or (),
+        work,
+        lambda x, executor, held: run_study(x, executor, held.journal()),
+        aftermath,
+        start_from,
     )
 
 
@@ -134,6 +149,7 @@ def _as_setting(vary: str) -> str:
 
 def optimize(
     study: options.Study,
+    start_from: options.From = None,
     method: Annotated[str | None, Option(help="auto (the default), plan, qlearning, ppo, rules or mpc.")] = None,
     budget: Annotated[
         float | None, Option(metavar="SECONDS", help="Time for the search; by default it does a fixed amount of work.")
@@ -171,4 +187,5 @@ def optimize(
         work,
         lambda x, executor, held: optimize_study(x, executor, held.journal(), checkpoint),
         aftermath,
+        start_from,
     )

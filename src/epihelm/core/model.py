@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
 from epihelm.core.declarations import Lever, Panel, Signal
 from epihelm.core.errors import InputError, suggest
-from epihelm.core.parameters import Parameters, parameter
+from epihelm.core.parameters import Parameters, parameter, weight_names
 from epihelm.core.signals import Signals
 from epihelm.core.simulation import Simulation
 from epihelm.kernels.arrays import Array, Keys
@@ -72,6 +72,9 @@ class Model(Parameters):
     """The terms of the cost that are harm to health. The rest are the cost of measures."""
     size_parameters: ClassVar[tuple[str, ...]] = ("population", "steps")
     """The parameters that set how many people and how much time a cost covers. Scenarios are ranked only if alike."""
+
+    _taken_as_arrays: ClassVar[tuple[str, ...] | None] = None
+    """The parameters, besides prices, that may be given one value for each replicate. If None, any may be tried."""
 
     population: int = parameter(1000, "Number of people.", unit="people", ge=1, le=10**11)
     steps: int = parameter(100, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
@@ -176,3 +179,9 @@ class Model(Parameters):
         if name not in by_name:
             raise InputError.in_fields({"signal": f"{self.kind} has no signal '{name}'. {suggest(name, by_name)}"})
         return by_name[name]
+
+
+def may_take_arrays(model: Model, names: Iterable[str]) -> bool:
+    """Whether it is safe to try the model with arrays for these parameters. Compiled code must never get one unasked."""
+    allowed = model._taken_as_arrays
+    return allowed is None or set(names) <= {*allowed, *weight_names(type(model))}

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_args
 
@@ -159,6 +159,17 @@ def _stand_ins_given(kind: type[Parameters], values: Mapping[str, Any]) -> dict[
 def calibrated_by(kind: type[Parameters], values: Mapping[str, Any]) -> dict[str, str]:
     """Of the stand-ins that these values give, those that depend on other parameters, each with its target."""
     return {name: stand_in.target for name, stand_in in _stand_ins_given(kind, values).items() if stand_in.calibrated}
+
+
+def targets_of(kind: type[Parameters], names: Iterable[str]) -> list[str]:
+    """Each name, or if it is a stand-in, the parameter that it sets."""
+    presets = [x.target for x in kind._stand_ins.values()] if kind._preset_values and "preset" in names else []
+    return [kind._stand_ins[name].target if name in kind._stand_ins else name for name in names] + presets
+
+
+def weight_names(kind: type[Parameters]) -> list[str]:
+    """The parameters that belong to a model's objective."""
+    return [name for name, field in kind.model_fields.items() if trait(field, "group") == "objective"]
 
 
 def settled_first(kind: type[Parameters], changes: Mapping[str, Any]) -> dict[str, Any]:

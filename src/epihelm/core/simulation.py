@@ -253,3 +253,30 @@ def restore_state(simulation: Simulation, arrays: Mapping[str, Array]) -> None:
 def state_cells(simulation: Simulation) -> int:
     """How many numbers its state holds."""
     return sum(values.size for values in simulation._state().values())
+
+
+def arrays_of(simulation: Simulation) -> dict[str, Array]:
+    """Its state, but for which replicates have stopped."""
+    return {name: values for name, values in simulation._state().items() if name not in ("_halted", "_running")}
+
+
+def emptied(simulation: Simulation) -> Simulation:
+    """A copy with none of its state, for `lend`."""
+    shell = copy.copy(simulation)
+    vars(shell).update(dict.fromkeys(simulation._state()), _signals=None)
+    return shell
+
+
+def lend(
+    shell: Simulation, arrays: Mapping[str, Array], owner: Simulation, rows: slice, signals: Signals | None
+) -> Simulation:
+    """A simulation like `shell` that works on these arrays, and whose rows stop as some of another's do."""
+    borrower = object.__new__(type(shell))
+    own = {
+        "_halted": owner._halted[rows],
+        "_running": owner._running[rows],
+        "_signals": signals,
+        "workers": owner.workers,
+    }
+    borrower.__dict__ = {**vars(shell), **arrays, **own}
+    return borrower

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +25,7 @@ class AgentModel(Model):
     """A model of single people."""
 
     has_agents = True
+    _taken_as_arrays: ClassVar[tuple[str, ...] | None] = ()
     initial_infected: int = parameter(1, "People infectious at the start.", unit="people", ge=0)
 
     def _initial_counts(self) -> dict[str, int]:

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from epihelm.core.errors import choose
 from epihelm.report.advice import robustness_sections, smooth_fit_sections
 from epihelm.report.blocks import Reportable, Section
+from epihelm.report.calibration import calibration_sections
 from epihelm.report.comparison import comparison_sections
+from epihelm.report.decision import decision_sections
 from epihelm.report.fit import fit_sections
 from epihelm.report.forecast import forecast_sections
 from epihelm.report.regression import regression_sections
@@ -16,9 +18,11 @@ from epihelm.report.sweep import sweep_sections
 
 _BUILDERS = (
     forecast_sections,
+    calibration_sections,
     search_sections,
     frontier_sections,
     robustness_sections,
+    decision_sections,
     comparison_sections,
     smooth_fit_sections,
     sweep_sections,

@@ -25,7 +25,7 @@ REPORT = "report.html"
 UNFINISHED = "unfinished.epihelm"
 """Inside a result folder: what a run needs until it is done."""
 _SUMMARY = "summary.json"
-_ALSO_CSV = ("outcomes", "regression_rows", "sweep", "forecast")
+_ALSO_CSV = ("outcomes", "regression_rows", "sweep", "forecast", "posterior")
 _CSV_ROWS = 20_000
 _LISTS = ("tables", "long_tables", "policies")
 

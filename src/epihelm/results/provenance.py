@@ -37,8 +37,12 @@ def require_same(folder: Path, earlier: Request, now: Request) -> None:
         raise InputError(f"{folder} was begun by `epihelm {earlier.get('command')}`. {fix}")
     if changes := list(_differences("", earlier.get("study"), now["study"])):
         raise InputError(f"{folder} is of another study: {listed(changes[:3])}. {fix}")
+    if changes := list(_differences("", earlier.get("reading"), now.get("reading"))):
+        raise InputError(f"{folder} read its data in another way: {listed(changes[:3])}. {fix}")
     known = [x.get("sha256") for x in earlier.get("inputs", ()) if x.get("role") != "study"]
     data = [x for x in now["inputs"] if x["role"] != "study"]
+    if len(known) > len(data):
+        raise InputError(f"{folder} was begun with other files, or with --from. {fix}")
     for number, file in enumerate(data):
         if file["sha256"] is None or known[number : number + 1] != [file["sha256"]]:
             raise InputError(f"{file['name']} has changed since {folder} was begun. Restore it, or drop --resume.")

@@ -11,14 +11,16 @@ from epihelm.analysis.aftermath import AftermathSettings, check_fits, check_runs
 from epihelm.core.aftermath import Aftermath
 from epihelm.core.policy import Controller
 from epihelm.core.simulation import Simulation
+from epihelm.execution.deadline import Deadline
 from epihelm.kernels.arrays import Floats, Ints
+from epihelm.models.uncertain.model import draws_apart
 from epihelm.policies.actions import combinations
 from epihelm.policies.basic import Constant
-from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Problem
 
 _TARGET_ERROR = 0.015
 _ROUNDS = 3
+_MOST_APART, _FEWEST_FOR_A_TAIL = 48, 60
 
 
 def prepared(problem: Problem, aftermath: AftermathSettings | None, deadline: Deadline) -> Problem:
@@ -72,12 +74,16 @@ def _stages(problem: Problem, settings: AftermathSettings | None) -> Iterator[Pr
 
 def _piloted(problem: Problem, levels: Floats) -> tuple[Problem, Floats]:
     """Enough runs for a mean to about 1.5%, as far as the population's size allows; and the best of a few policies."""
-    most = int(np.clip(100_000 // problem.model.population, 16, 1024))
+    most = int(np.clip(100_000 // problem.model.population, 16, _MOST_APART if draws_apart(problem.model) else 1024))
+    # A tenth of the runs must be several, whatever they cost.
+    most = max(most, _FEWEST_FOR_A_TAIL * problem.worst_tenth)
     some = levels[np.unique(np.linspace(0, len(levels) - 1, 4).astype(int))]
     runs = min(most // 2, 64) if problem.model.stochastic else 1
-    pilot = replace(problem, aftermath=None).try_many(partial(_constants, some), len(some), "training", runs)
+    pilot = replace(problem, aftermath=None, worst_tenth=False).try_many(
+        partial(_constants, some), len(some), "training", runs
+    )
     spread = float(np.max(pilot.std(axis=1) / np.maximum(np.abs(pilot).mean(axis=1), 1e-12)))
-    needed = int(np.clip(math.ceil((spread / _TARGET_ERROR) ** 2), 4, most))
+    needed = int(np.clip(math.ceil((spread / _TARGET_ERROR) ** 2), most if problem.worst_tenth else 4, most))
     return replace(problem, runs=problem.runs or needed, spread=spread), some[pilot.mean(axis=1).argmin()]
 
 

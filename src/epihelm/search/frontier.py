@@ -18,11 +18,11 @@ from epihelm.core.declarations import COST_PREFIX
 from epihelm.core.errors import InputError
 from epihelm.core.policy import Policy
 from epihelm.core.signals import Objective, Signals
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.progress import track
 from epihelm.kernels.arrays import Bools, Floats
 from epihelm.results.result import Result
 from epihelm.search.baseline import prepared
-from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Problem
 from epihelm.search.rules.search import search_rules
 from epihelm.search.settings import SearchSettings

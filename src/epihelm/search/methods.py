@@ -10,12 +10,13 @@ import numpy as np
 from epihelm.analysis.intervals import paired_difference
 from epihelm.core.errors import InputError
 from epihelm.core.protocols import Plan, Plannable
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.saved_work import Arrays
 from epihelm.kernels.arrays import Floats
+from epihelm.models.uncertain.model import doubt_of, draws_apart
 from epihelm.policies.actions import Actions
 from epihelm.policies.kinds import policy_from_table
 from epihelm.search import lasting
-from epihelm.execution.deadline import Deadline
 from epihelm.search.mpc import look_ahead
 from epihelm.search.ppo.training import plan_training, train_network
 from epihelm.search.problem import Found, Problem
@@ -46,6 +47,15 @@ def check_method(problem: Problem, method: str, settings: SearchSettings, checkp
     """Refuse, before any work, a method that cannot take this problem."""
     if checkpoint is not None and method != "ppo":
         raise InputError("Only the method ppo can go on from a checkpoint.")
+    if problem.worst_tenth and (method not in ("auto", "rules") or settings.frontier):
+        raise InputError("Only auto and rules can minimise the worst tenth, and with no frontier. Drop optimize.risk.")
+    if method == "mpc" and doubt_of(problem.model):
+        raise InputError(
+            "mpc would look ahead knowing each run's true state and parameters, which nobody does. Use another "
+            "method, or drop [uncertain] and [reporting]."
+        )
+    if method == "plan" and doubt_of(problem.model):
+        raise InputError("A planner needs known parameters and true figures. Use another method, or drop [uncertain].")
     if method == "ppo":
         plan_training(problem, settings.ppo, checkpoint)
     if method in ("auto", "rules") or settings.frontier:
@@ -124,9 +134,11 @@ def _constant(problem: Problem, description: str) -> Found:
 def _auto(problem: Problem, settings: SearchSettings, deadline: Deadline) -> Search:
     model, constant = problem.model, _constant(problem, "No search did better beyond noise.")
     plan = _yardstick(problem, settings, deadline.share(0.6))
-    planned = [Found("plan", plan.policy, plan.method)] if plan and problem.unhindered else []
+    planned = (
+        [Found("plan", plan.policy, plan.method)] if plan and problem.unhindered and not problem.worst_tenth else []
+    )
     small = model.population <= _TABLE_POPULATION and len(Actions(model)) <= _TABLE_ACTIONS
-    tabular = small and not planned and not problem.not_before
+    tabular = small and not (planned or problem.not_before or problem.worst_tenth or draws_apart(model))
     work = math.inf if settings.budget else AUTO_WORK
     # The most readable come first.
     rules = search_rules(problem, settings.rules, deadline.share(0.6 if tabular else 0.85), work)

@@ -11,11 +11,14 @@ from epihelm.analysis import sentences
 from epihelm.analysis.aftermath import duration
 from epihelm.analysis.comparability import unlike
 from epihelm.analysis.comparison import Comparison
+from epihelm.analysis.decision import in_the_tail
 from epihelm.analysis.delayed_gains import growth_warnings
+from epihelm.analysis.intervals import paired_difference
 from epihelm.analysis.replicates import batch_of
+from epihelm.analysis.scenario_set import decision_of
 from epihelm.core.aftermath import OVERALL_COST, Aftermath
 from epihelm.core.policy import Policy
-from epihelm.results.result import Reporting, Result, answering
+from epihelm.results.result import Reporting, Result, answering, plain
 from epihelm.search.methods import Search
 from epihelm.search.policy_map import policy_map
 from epihelm.wording import listed, number
@@ -40,6 +43,8 @@ class Optimization(Reporting):
     """The user's scenarios that were put under the search's limits."""
     _in_the_long_run: float | None
     """The saving on doing nothing when runs go on for twice as long, if much of it is gone by then."""
+    _worst_tenth: bool = False
+    """Whether it is the mean of the dearest tenth of runs that was minimised."""
 
     @property
     def policy(self) -> Policy:
@@ -61,6 +66,7 @@ class Optimization(Reporting):
         found, plan, runs = self._search.found, self._search.plan, self.comparison.runs
         details = {
             "method": found.method,
+            "risk": "worst_tenth" if self._worst_tenth else "mean",
             "description": found.description,
             "policy": self.policy.describe(),
             "beats_best_constant": self._beats_constant,
@@ -88,10 +94,14 @@ class Optimization(Reporting):
     def _differences(self) -> dict[str, Any]:
         return {name: self.comparison.between(FOUND, name) for name in self.comparison.runs if name != FOUND}
 
-    @property
+    @cached_property
     def _against(self) -> dict[str, Any]:
         """The paired difference in cost from each alternative, with the aftermath's if there is one."""
-        return {name: x[OVERALL_COST if self._aftermath else "cost"] for name, x in self._differences.items()}
+        cost = OVERALL_COST if self._aftermath else "cost"
+        if not self._worst_tenth:
+            return {name: x[cost] for name, x in self._differences.items()}
+        tails = {name: in_the_tail(x.outcomes[cost].to_numpy()) for name, x in self.comparison.runs.items()}
+        return {name: plain(paired_difference(tails[FOUND], tails[name])) for name in self._differences}
 
     @property
     def _beats_constant(self) -> bool:
@@ -119,8 +129,10 @@ class Optimization(Reporting):
         runs, aftermath = self.comparison.runs, self._aftermath
         model, constant = runs[FOUND].model, runs[CONSTANT].policy.describe()
 
+        noun = "overall " * bool(aftermath) + "cost" + " in the worst tenth of runs" * self._worst_tenth
+
         def cost_against(name: str) -> str:
-            return sentences.change("overall cost" if aftermath else "cost", self._against[name])
+            return sentences.change(noun, self._against[name])
 
         if self._beats_constant:
             first = f"The best policy found is: {self.policy.describe()}"
@@ -142,6 +154,8 @@ class Optimization(Reporting):
                 "The saving on doing nothing shrinks as measures are kept up: when runs go on for twice as long, it is "
                 f"{left}."
             )
+        if decision := decision_of(self.comparison):
+            yield from decision.in_words(FOUND if self._beats_constant else CONSTANT, "that policy")
         yield from self._rivals()
         gap, plan = self._gap(), self._search.plan
         if gap and plan and plan.cost and self._search.found.method != "plan" and not aftermath:

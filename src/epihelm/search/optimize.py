@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
@@ -19,19 +19,21 @@ from epihelm.core.policy import Policy
 from epihelm.core.signals import Objective
 from epihelm.execution.batches import MAX_REPLICATES
 from epihelm.execution.cluster import executor_for
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.executor import Executor
 from epihelm.execution.journal import Journal
 from epihelm.execution.saved_work import SavedWork
 from epihelm.extras import require_extra
+from epihelm.models.uncertain.model import doubt_of
 from epihelm.policies.basic import Constant
 from epihelm.policies.limits import within_limits
 from epihelm.search.baseline import prepared
-from epihelm.execution.deadline import Deadline
 from epihelm.search.frontier import frontier_policies, health_terms, score_frontier
 from epihelm.search.lasting import faded_saving_on_nothing, never_acting
 from epihelm.search.methods import METHODS, check_method, search
 from epihelm.search.optimization import CONSTANT, FOUND, NOTHING, Optimization
 from epihelm.search.problem import Problem
+from epihelm.search.rules.search import RulesSettings
 from epihelm.search.settings import SearchSettings
 
 _GRACE = 1.2
@@ -43,6 +45,7 @@ class SearchOptions(TypedDict, total=False):
 
     method: str
     budget: float | None
+    risk: Literal["mean", "worst_tenth"]
     frontier: bool
     decide_every: int
     delay: int
@@ -87,6 +90,7 @@ def optimize(
             network (with the extra `deep`), and "mpc" looks ahead from the present state. The default, "auto",
             tries those that suit and takes the most readable that is within noise of the best.
         budget: Seconds for the search. If left out, it does a fixed amount of work, and repeats exactly.
+        risk: "mean" minimises the mean cost, and "worst_tenth" that of the dearest tenth of runs.
         frontier: Whether also to trace the trade-off between health and the cost of measures.
         decide_every: Steps between decisions.
         delay: How many steps late the signals are seen.
@@ -137,7 +141,10 @@ def search_and_score(
         raise InputError(f"The name '{name}' is kept for a policy that the search finds. Rename that scenario.")
     with inside("optimize.not_before"):
         not_before = {model.lever(name).name: step for name, step in options.not_before.items()}
-    problem = Problem(model, objective or model.cost, seed, executor, options.decide_every, options.delay, not_before)
+    limits = (options.decide_every, options.delay, not_before, options.risk == "worst_tenth" and model.stochastic)
+    problem = Problem(model, objective or model.cost, seed, executor, *limits)
+    if (doubt := doubt_of(model)) and doubt.reports and options.rules.signal == RulesSettings().signal:
+        options = options.replace(rules=options.rules.replace(signal=next(iter(doubt.reports))))
     check_method(problem, method, options, checkpoint)
     if options.frontier:
         health_terms(problem)
@@ -169,7 +176,7 @@ def search_and_score(
     outcome = replace(outcome, found=replace(outcome.found, warnings=(*outcome.found.warnings, *warnings)))
     limited = [name for name, pair in scenarios.items() if pair != every[name]]
     later = faded_saving_on_nothing(problem, every[CONSTANT if method == "mpc" else FOUND][1])
-    return Optimization(comparison, outcome, nothing, problem.curve, frontier, limited, later)
+    return Optimization(comparison, outcome, nothing, problem.curve, frontier, limited, later, problem.worst_tenth)
 
 
 def _bound_alike(problem: Problem, scenarios: Scenarios) -> dict[str, tuple[Model, Policy]]:

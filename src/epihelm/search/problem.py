@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from epihelm.analysis.decision import in_the_tail
 from epihelm.core.aftermath import Aftermath
 from epihelm.core.model import Model
 from epihelm.core.policy import Controller, Policy
@@ -18,12 +19,15 @@ from epihelm.execution.progress import publish, track
 from epihelm.execution.saved_work import Arrays, SavedWork
 from epihelm.kernels.arrays import Floats, Ints, Keys
 from epihelm.kernels.draws import private_seed, replicate_keys
+from epihelm.models.uncertain.model import draws_apart
 from epihelm.policies.basic import Constant
 from epihelm.policies.limits import Paced, paced, withheld
 from epihelm.search.trial import Candidates, Priced, Trial
 
 Use: TypeAlias = Literal["training", "validation"]
 
+_DRAW_WORK = 6e4
+"""Nanoseconds for each step of each draw of the parameters, where draws must be stepped apart."""
 _STEADY = 0.1
 """Runs whose costs vary by less than this share are alike enough for one of them to rule a candidate out."""
 
@@ -62,6 +66,8 @@ class Problem:
     decide_every: int = 1
     delay: int = 0
     not_before: Mapping[str, int] = field(default_factory=dict)
+    worst_tenth: bool = False
+    """Whether costs are given as `in_the_tail` has them, so that their mean is that of the worst tenth."""
     runs: int = 0
     """Training runs per policy."""
     spread: float = np.inf
@@ -120,6 +126,8 @@ class Problem:
         rival does in the first runs is taken to be the same policy.
         """
         (count, runs), groups = rivals.shape, [self._limited(candidates)]
+        if self.worst_tenth:
+            return self.try_many(candidates, count, use, runs)
         steady = self.spread < _STEADY
         first = min(max(runs // 4, 1 if steady else 8), runs)
         ceilings = None
@@ -164,11 +172,13 @@ class Problem:
                 return Priced(*map(np.concatenate, zip(*self.executor.results(jobs, advance), strict=True)))._asdict()
 
         priced = Priced(**self.saved.result(run))
-        nanoseconds = 2e5 * len(groups) * priced.steps.max() + self.step_work * priced.steps.sum()
+        apart = _DRAW_WORK * len(replicates) * draws_apart(self.model)
+        nanoseconds = (2e5 + apart) * len(groups) * priced.steps.max() + self.step_work * priced.steps.sum()
         self.ledger.work += 1e-9 * float(nanoseconds + 50 * self.model.has_agents * priced.infections.sum())
         self.ledger.credits |= bool(priced.credits.any())
         by_group = priced.cost.reshape(len(groups), len(replicates), len(chosen))
-        return by_group.transpose(0, 2, 1).reshape(-1, len(replicates))
+        costs = by_group.transpose(0, 2, 1).reshape(-1, len(replicates))
+        return in_the_tail(costs) if self.worst_tenth else costs
 
     @cached_property
     def step_work(self) -> float:

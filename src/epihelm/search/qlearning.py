@@ -12,6 +12,7 @@ from epihelm.core.model import Model
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.core.policy import Policy
 from epihelm.envs.episodes import Episodes
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.machine import require_memory
 from epihelm.execution.progress import Advance, track
 from epihelm.execution.saved_work import Arrays, part_of, prefixed
@@ -20,7 +21,6 @@ from epihelm.kernels.compiling import kernel
 from epihelm.kernels.draws import uniforms
 from epihelm.policies.actions import Actions
 from epihelm.policies.learned import LookupTable, cell_of
-from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Found, Problem
 
 _CHECKPOINTS = 12

@@ -1,5 +1,7 @@
 """The `[optimize]` table of a study."""
 
+from typing import Literal
+
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.policies.limits import FirstSteps, decision_interval, reporting_delay
 from epihelm.search.mpc import MPCSettings
@@ -17,6 +19,9 @@ class SearchSettings(Parameters):
         "Time for the search, before scoring; if left out, it does a fixed amount of work, and repeats exactly.",
         unit="seconds",
         gt=0,
+    )
+    risk: Literal["mean", "worst_tenth"] = parameter(
+        "mean", "What to minimise: the mean cost, or worst_tenth, the mean of the dearest tenth of runs."
     )
     frontier: bool = parameter(False, "Whether also to trace the trade-off between health and the cost of measures.")
     decide_every: int = decision_interval()

@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+import os
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from copy import deepcopy
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from epihelm import overrides
 from epihelm.core.errors import InputError, choose
-from epihelm.core.parameters import overlaid
+from epihelm.core.model import Model
+from epihelm.core.parameters import overlaid, targets_of
 from epihelm.data.reading.decoding import decode, read_bytes
 from epihelm.models import model_class
-from epihelm import overrides
+from epihelm.models.uncertain.model import doubt_of
 from epihelm.overrides import Overrides
+from epihelm.results.folder import load_result
+from epihelm.results.result import Result, result_of
 from epihelm.study.study import Study, study_from
 
 MAX_BYTES = 5_000_000
+TOWN_DATA = "town-data"
+"""The name of the built-in, synthetic data on the example `town`."""
+
+
+def town_data() -> Path:
+    return Path(__file__).with_name("town-synthetic.csv")
 
 
 def examples() -> dict[str, str]:
@@ -42,12 +53,14 @@ def _study_file(source: str | Path) -> Path | None:
     return path if path.exists() or path.suffix or len(path.parts) > 1 else None
 
 
-def load_study(source: str | Path, settings: Overrides = ()) -> Study:
+def load_study(source: str | Path, settings: Overrides = (), *, start_from: Result | str | Path | None = None) -> Study:
     """Read a study: a TOML file that names a model, its scenarios and how often to run them.
 
     Args:
         source: The file's path, or the name of a built-in study, as `epihelm examples` lists them.
-        settings: Values to change, by dotted key, such as `{"model.beta": 0.2}`.
+        settings: Values to change, by dotted key, such as `{"model.beta": 0.2}`. A parameter that is set is no
+            longer uncertain.
+        start_from: What `calibrate` returned, or its folder, to go on from its last day with its posterior.
 
     Returns:
         The study, with its `model` and `scenarios`. `run()`, `optimize()`, `sweep()` and `r0()` do what the
@@ -61,14 +74,17 @@ def load_study(source: str | Path, settings: Overrides = ()) -> Study:
     """
     path = _study_file(source)
     text = example(str(source)) if path is None else read_study_text(path, str(path))
+    earlier = None if start_from is None else result_at(start_from)
     try:
-        study = build_study(parse_study(text), settings, Path() if path is None else path.parent)
+        study = build_study(parse_study(text), settings, Path() if path is None else path.parent, earlier)
     except InputError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines()), error.fields) from None
     return replace(study, source=path)
 
 
-def build_study(document: dict[str, Any], settings: Overrides = (), folder: Path | None = None) -> Study:
+def build_study(
+    document: dict[str, Any], settings: Overrides = (), folder: Path | None = None, start_from: Result | None = None
+) -> Study:
     """Check a study's contents after applying `settings`."""
     edits = overrides.parse(settings)
     unedited = deepcopy(document.get("model")) if edits else None
@@ -80,7 +96,22 @@ def build_study(document: dict[str, Any], settings: Overrides = (), folder: Path
             twin.pop(path[1], None)
         overrides.assign(document, path, value)
     _displace(document, edits)
-    return study_from(document, folder, unedited if isinstance(unedited, dict) else None)
+    study = study_from(document, folder, unedited if isinstance(unedited, dict) else None, start_from)
+    if (doubt := doubt_of(study.model)) and doubt.past:
+        for name in _fixed(type(study.model), doubt.past.values, edits):
+            raise InputError(f"{name} comes from the calibration, so it cannot be set. Change it in a scenario.")
+    return study
+
+
+def result_at(given: Result | str | Path) -> Result:
+    """A result, read from its folder if need be."""
+    return load_result(given) if isinstance(given, str | os.PathLike) else result_of(given)
+
+
+def _fixed(kind: type[Model], names: Iterable[str], keys: Collection[str]) -> list[str]:
+    """Those of these parameters that the keys set, in one form or another."""
+    given = [name for table, _, name in (key.partition(".") for key in keys) if table in ("model", "objective")]
+    return [x for x in names if targets_of(kind, [x])[0] in targets_of(kind, given)]
 
 
 def _displace(document: dict[str, Any], keys: Collection[str]) -> None:
@@ -90,6 +121,9 @@ def _displace(document: dict[str, Any], keys: Collection[str]) -> None:
         kind = model_class(model.get("kind") if isinstance(model, dict) else None)
     except InputError:
         return  # Checking the study will explain it.
+    if isinstance(priors := document.get("uncertain"), dict):
+        meant = [x for x in priors if any(key.split(".")[:2] in (["uncertain"], ["uncertain", x]) for key in keys)]
+        document["uncertain"] = {x: y for x, y in priors.items() if x in meant or x not in _fixed(kind, priors, keys)}
     holders = [("model.", document)]
     if isinstance(scenarios, list):
         holders += [(f"scenarios.{x.get('name')}.model.", x) for x in scenarios if isinstance(x, dict)]

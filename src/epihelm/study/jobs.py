@@ -13,6 +13,7 @@ from epihelm.analysis.sweeps.sweep import run_sweep
 from epihelm.core.errors import choose, inside
 from epihelm.execution.executor import Executor
 from epihelm.execution.journal import Journal
+from epihelm.models.uncertain.model import plain
 from epihelm.results.result import Result, answering
 from epihelm.search.optimize import search_and_score
 from epihelm.study import stand_ins
@@ -23,8 +24,10 @@ def notes_on(study: CheckedStudy, scenarios: Iterable[str] = (), warnings: Itera
     """What to add to a result about the stand-ins, such as `r0`, of the study and of these scenarios."""
     found = recalibrations(study)
     for name in scenarios:
-        found += stand_ins.in_scenario(name, study.model, _changes_in(study, name), study.scenarios[name][0])
-    assumptions = list(stand_ins.worked_out(study.model, study.table.model))
+        found += stand_ins.in_scenario(
+            name, plain(study.model), _changes_in(study, name), plain(study.scenarios[name][0])
+        )
+    assumptions = list(stand_ins.worked_out(plain(study.model), study.table.model))
     return Result({"warnings": [*found, *warnings], "assumptions": assumptions})
 
 
@@ -52,7 +55,7 @@ def sweep_study(study: CheckedStudy, executor: Executor, journal: Journal | None
     with inside("sweep.scenario"):
         name = settings.scenario or next(iter(study.scenarios))
         name = name if name in study.scenarios else choose("scenario", name, study.scenarios)
-    origin = stand_ins.origin_of(study.model, _changes_in(study, name))
+    origin = stand_ins.origin_of(plain(study.model), _changes_in(study, name))
     plan = design_sweep(*study.scenarios[name], settings, table.seed, origin)
     notes = notes_on(study, [name], stand_ins.in_sweep(plan, origin))
     design = None
@@ -71,7 +74,9 @@ def sweep_study(study: CheckedStudy, executor: Executor, journal: Journal | None
 
 def r0_study(study: CheckedStudy, executor: Executor, journal: Journal | None = None) -> Result:
     """Measure R0 from single index cases."""
-    return estimate_r0(study.model, study.table.replicates, study.table.seed, executor, journal) + notes_on(study)
+    stated = ["This is the R0 of the values under [model]. The ranges under [uncertain] play no part."]
+    result = estimate_r0(plain(study.model), study.table.replicates, study.table.seed, executor, journal)
+    return result + notes_on(study, warnings=stated if study.table.uncertain else ())
 
 
 def optimize_study(

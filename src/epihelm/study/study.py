@@ -5,19 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from epihelm.analysis.aftermath import asked_for
+from epihelm.calibration.posterior import past_of
 from epihelm.core.errors import InputError, inside, newer_format, suggest
 from epihelm.core.model import Model
-from epihelm.core.parameters import trait
+from epihelm.core.parameters import trait, weight_names
 from epihelm.core.policy import Policy
 from epihelm.execution.cluster import executor_for
 from epihelm.models import model_class
+from epihelm.models.uncertain.model import made_uncertain
 from epihelm.policies.basic import Constant
 from epihelm.policies.files import load_policy, policy_path
 from epihelm.policies.kinds import policy_from_table
 from epihelm.results.result import Result
 from epihelm.study import stand_ins
 from epihelm.study.jobs import JOBS
-from epihelm.study.tables import FORMAT, CheckedStudy, ScenarioTable, StudyTable, weight_names
+from epihelm.study.tables import FORMAT, CheckedStudy, ScenarioTable, StudyTable
 
 
 class Study(CheckedStudy):
@@ -124,18 +126,24 @@ class Study(CheckedStudy):
 
 
 def study_from(
-    document: Mapping[str, Any], folder: Path | None = None, unedited: Mapping[str, Any] | None = None
+    document: Mapping[str, Any],
+    folder: Path | None = None,
+    unedited: Mapping[str, Any] | None = None,
+    start_from: Result | None = None,
 ) -> Study:
     """Check the contents of a study file. Files that it names are sought in `folder`, and refused without one.
 
-    `unedited` is its `[model]` table as it was before any `--set`.
+    `unedited` is its `[model]` table as it was before any `--set`. `start_from` is a calibration to go on from.
     """
     if isinstance(given := document.get("format"), int) and given > FORMAT:
         raise newer_format("the study", given, FORMAT)
     table = StudyTable(**document)
     asked_for(table.aftermath)
     files = _Files(folder)
-    model = _build_model(table.model, table.objective, files)
+    stated = _build_model(table.model, table.objective, files)
+    model = made_uncertain(
+        stated, table.uncertain or {}, table.reporting or {}, start_from and past_of(start_from, stated)
+    )
     scenarios: dict[str, tuple[Model, Policy]] = {}
     for entry in table.scenarios or (ScenarioTable(name="baseline"),):
         with inside(f"scenarios.{entry.name}"):
@@ -144,7 +152,7 @@ def study_from(
             scenarios[entry.name] = _build_scenario(model, entry, files)
     changes = {entry.name: entry.model for entry in table.scenarios}
     warnings = stand_ins.recalibrated(
-        model, unedited or table.model, table.model, changes, lambda values: _build_model(values, {}, _Files(folder))
+        stated, unedited or table.model, table.model, changes, lambda values: _build_model(values, {}, _Files(folder))
     )
     return Study(table, model, scenarios, tuple(dict.fromkeys(files.found)), _recalibrations=tuple(warnings))
 

@@ -9,8 +9,9 @@ from pydantic import field_validator
 
 from epihelm.analysis.regression_design import RegressionSettings
 from epihelm.analysis.sweeps.factors import SweepSettings
+from epihelm.calibration.settings import CalibrateSettings
 from epihelm.core.model import Model
-from epihelm.core.parameters import Parameters, parameter, trait
+from epihelm.core.parameters import Parameters, parameter
 from epihelm.core.policy import Policy
 from epihelm.execution.batches import MAX_REPLICATES
 from epihelm.kernels.draws import MAX_SEED
@@ -44,6 +45,10 @@ class StudyTable(Parameters):
     replicates: int = parameter(100, "Runs of each scenario.", ge=1, le=MAX_REPLICATES)
     model: dict[str, Any] = parameter(..., "The table of the model's kind and parameters.")
     objective: dict[str, Any] = parameter({}, "The weights in the model's cost.")
+    uncertain: dict[str, Any] | None = parameter(None, "A range or a distribution for any numeric parameter or price.")
+    reporting: dict[str, Any] | None = parameter(
+        None, "Signals as they are reported. If given, policies see only these."
+    )
     scenarios: tuple[ScenarioTable, ...] = parameter(
         (), "What to compare; the first is the reference.", max_length=MAX_SCENARIOS
     )
@@ -55,11 +60,7 @@ class StudyTable(Parameters):
     optimize: SearchSettings = parameter(SearchSettings(), "Settings of the policy search.")
     regression: RegressionSettings | None = parameter(None, "If given, the peak is regressed on the levers.")
     sweep: SweepSettings = parameter(SweepSettings(), "What `epihelm sweep` varies.")
-
-
-def weight_names(model: type[Model]) -> list[str]:
-    """The parameters that belong to a model's objective."""
-    return [name for name, field in model.model_fields.items() if trait(field, "group") == "objective"]
+    calibrate: CalibrateSettings | None = parameter(None, "What `epihelm calibrate` matches to the data.")
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from epihelm.analysis import sentences
 from epihelm.analysis.aftermath import describe, spread_out
+from epihelm.analysis.decision import decision_between
 from epihelm.analysis.delayed_gains import delay_warnings
 from epihelm.analysis.intervals import contrast_outcomes, outcome_names, paired_outcome
 from epihelm.analysis.outbreaks import any_died_out, outbreak
@@ -105,8 +106,18 @@ class Sweep:
             "replicates": self.replicates,
             "sweep": sweep,
         }
-        result = Result(summary, {"sweep": self.table})
+        result = Result(summary, {"sweep": self.table}) + self._decision()
         return result + Result(describe(self.aftermath, plan.model)) if self.aftermath else result
+
+    def _decision(self) -> Result:
+        """With uncertain parameters: each point's range, and where points are policies, its chance of being best."""
+        plan, told = self.plan, [f"overall_{x}" if self.aftermath else x for x in ("cost", "infections")]
+        order = sorted(self.outcomes, key=lambda name: self.outcomes[name][told[0]].mean())
+        rivals = all(factor.table == "levers" for factor in plan.factors)
+        found = decision_between({name: self.outcomes[name] for name in order}, plan.model, plan.seed, told, rivals)
+        if not found or plan.settings.method == "sobol":
+            return Result({})
+        return Result({"uncertainty": found.figures, "answer": found.in_words(order[0]) * rivals}, found.tables)
 
     @property
     def _exact(self) -> bool:

@@ -91,6 +91,7 @@ def _turn_infectious(
     tally[row, s.INFECTIOUS] += 1
     tally[row, s.IN_WARD] += ward
     tally[row, s.IN_ICU] += critical
+    tally[row, s.ADMITTED] += in_hospital
 
 
 @inline
@@ -170,18 +171,36 @@ def progress(
 
 
 @kernel
-def seed(agents: Agents, illness: Illness, age: Array, keys: Keys, cases: int, tally: Ints) -> None:
-    """Pick the initial cases, who turn infectious at step 0."""
+def seed(
+    agents: Agents, illness: Illness, age: Array, keys: Keys, cases: int, exposed: int, immune: int, tally: Ints
+) -> None:
+    """Pick the initial cases, then the exposed, then the immune. Each begins its stage at step 0."""
     for row in range(len(keys)):
-        state, draw = stream(keys[row], 0, s.PICK), 0
-        tally[row, s.SUSCEPTIBLE] = len(age) - cases
-        while tally[row, s.INFECTIOUS] < cases:
+        state, draw, picked = stream(keys[row], 0, s.PICK), 0, 0
+        tally[row, s.SUSCEPTIBLE] = len(age) - cases - exposed - immune
+        tally[row, s.EXPOSED], tally[row, s.RECOVERED] = exposed, immune
+        while picked < cases + exposed + immune:
             agent = below(state, draw, len(age))
             draw += 1
-            if agents.status[row, agent] == s.SUSCEPTIBLE:
+            if agents.status[row, agent] != s.SUSCEPTIBLE:
+                continue
+            if picked < cases:
                 _turn_infectious(agents, illness, row, agent, age[agent], _START, keys[row], tally)
-                block = agent // s.BLOCK
-                agents.block_due[row, block] = min(agents.block_due[row, block], agents.due[row, agent])
+            else:
+                stage, kind, purpose = (
+                    (s.EXPOSED, LATENT, s.LATENCY) if picked < cases + exposed else (s.RECOVERED, IMMUNE, s.IMMUNITY)
+                )
+                _enter(
+                    agents,
+                    row,
+                    agent,
+                    stage,
+                    _START,
+                    _length(illness, kind, _luck(agents, row, agent, bits(keys[row], purpose))),
+                )
+            picked, block = picked + 1, agent // s.BLOCK
+            agents.block_due[row, block] = min(agents.block_due[row, block], agents.due[row, agent])
+        tally[row, s.ADMITTED] = 0
 
 
 @kernel

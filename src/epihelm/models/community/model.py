@@ -86,6 +86,7 @@ class Community(CommunityParameters):
             *(Signal(name, compartment=True, observable=name in ("infectious", "recovered")) for name in STAGES),
             *(Signal(name) for name in ("ward", "icu", "masked", "vaccinated", "kept_home")),
             *(Signal(name, flow=True, observable=False) for name in ("new_infections", *BY_PLACE, *BY_AGE)),
+            Signal("new_admissions", flow=True, observable=False),
         )
 
     @property
@@ -168,7 +169,8 @@ class Community(CommunityParameters):
         if (steps := longest_mild_case(self)) == MAX_STEPS:
             text = f"and mild_sd let a case last beyond {MAX_STEPS:,} steps, so R0 cannot be measured. Lower them."
             raise InputError.in_fields({"model.mild_mean": text})
-        return self.replace(initial_infected=1, importation=0, secondary_spread=False, steps=steps)
+        alone = {"initial_infected": 1, "initial_exposed": 0, "initial_recovered": 0}
+        return self.replace(**alone, importation=0, secondary_spread=False, steps=steps)
 
     def transmission_sweep(self) -> tuple[str, tuple[float, ...]]:
         """The parameter that sets transmission, and values over which to chart R0."""

@@ -58,6 +58,8 @@ class CommunityParameters(OpenModel):
     population: int = parameter(10_000, "Number of people.", unit="people", ge=1, le=MAX_AGENTS)
     steps: int = parameter(320, "Half-days to simulate.", unit="steps", ge=1, le=MAX_STEPS)
     initial_infected: int = parameter(6, "People infectious at the start.", unit="people", ge=0)
+    initial_exposed: int = parameter(0, "People newly infected at the start.", unit="people", group="advanced", ge=0)
+    initial_recovered: int = parameter(0, "People newly immune at the start.", unit="people", group="advanced", ge=0)
     transmissibility: float = parameter(
         1, "Chance of infection in a step if everyone present were infectious.", ge=0, le=MAX_TRANSMISSIBILITY
     )

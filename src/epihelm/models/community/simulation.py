@@ -24,7 +24,7 @@ from epihelm.models.community.population import BRACKETS
 STAGES = ("susceptible", "exposed", "infectious", "recovered")
 BY_PLACE = ("new_at_home", "new_at_job", "new_at_store", "new_from_outside")
 BY_AGE = tuple(f"new_aged_{10 * bracket}" for bracket in range(BRACKETS))
-_TALLIED = (*STAGES, "ward", "icu", "new_infections", *BY_PLACE, *BY_AGE)
+_TALLIED = (*STAGES, "ward", "icu", "new_infections", *BY_PLACE, *BY_AGE, "new_admissions")
 # With fewer people than this ill, handing work to threads costs more than it saves.
 _WORTH_THREADS = 10_000
 # Each thread that counts who is present needs a table of its own, of half a byte an agent.
@@ -52,7 +52,8 @@ class CommunitySimulation(Simulation):
         self.masks_on = np.zeros(size, np.bool_)
         self.lockdown_level = np.zeros(size)
         self.lockdown_keys = self.keys.copy()
-        course.seed(self._agents(), self.illness, self.places.age, self.keys, model.initial_infected, self.tally)
+        counts = (model.initial_infected, model.initial_exposed, model.initial_recovered)
+        course.seed(self._agents(), self.illness, self.places.age, self.keys, *counts, self.tally)
 
     def advance(self, levers: Mapping[str, Floats]) -> None:
         running, agents, places = self.running, self._agents(), self.places

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +61,7 @@ class FittedCountry(Model):
 
     kind = "fitted"
     ensemble = True
+    _taken_as_arrays: ClassVar = ()
     headline = ("deaths", "gdp_lost", "days_over_capacity", "policy_changes")
     health_terms = ("deaths", "capacity")
 

@@ -52,12 +52,12 @@ def _book(people: People, row: int, agent: int, infected: int, latent: int, illn
 
 
 @kernel
-def draw_future(people: People, keys: Keys, clock: Ints, sigma: float, gamma: float) -> None:
+def draw_future(people: People, keys: Keys, clock: Ints, rates: Floats) -> None:
     """Draw all that is pending for the present counts. Every wait is memoryless, so the past does not matter."""
     counts, limit = people.counts, people.calendar.shape[1]
     people.calendar[:] = 0
     for row in range(len(keys)):
-        state = stream(keys[row], clock[row], _PRESENT)
+        state, sigma, gamma = stream(keys[row], clock[row], _PRESENT), rates[row, 0], rates[row, 1]
         people.resistance[row] = exponential(state, 0) / max(counts[row, SUSCEPTIBLE], 1)
         for agent in range(counts[row, INFECTIOUS] + counts[row, EXPOSED]):
             latent = 0 if agent < counts[row, INFECTIOUS] else _stay(exponential(state, 2 * agent + 1), sigma, limit)
@@ -71,17 +71,16 @@ def step(
     clock: Ints,
     running: Bools,
     force_per_case: Floats,
-    sigma: float,
-    gamma: float,
-    importation: float,
+    rates: Floats,
     spreads: bool,
 ) -> None:
-    """Advance each running replicate by one day."""
+    """Advance each running replicate by one day. `rates` holds each one's sigma, gamma and importation."""
     counts, limit = people.counts, people.calendar.shape[1]
     for row in range(len(keys)):
         if not running[row]:
             continue
         key, day, susceptible = keys[row], clock[row] + 1, counts[row, SUSCEPTIBLE]
+        sigma, gamma, importation = rates[row, 0], rates[row, 1], rates[row, 2]
         population = susceptible + counts[row, EXPOSED] + counts[row, INFECTIOUS] + counts[row, RECOVERED]
         outside = -math.log1p(-importation / susceptible) if importation < susceptible else np.inf
         resistance = people.resistance[row] - force_per_case[row] * counts[row, INFECTIOUS] - outside

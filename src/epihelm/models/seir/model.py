@@ -61,6 +61,10 @@ class SEIR(WellMixed):
 
     kind = "seir"
     presets = tuple(PRESETS)
+    _taken_as_arrays: ClassVar = (
+        *("beta", "sigma", "gamma", "contacts", "lockdown_effect", "importation"),
+        *("initial_exposed", "initial_infected", "initial_recovered"),
+    )
     _preset_values: ClassVar = PRESETS
     _stand_ins: ClassVar = {
         "latent_period": _period_for("sigma"),
@@ -152,18 +156,21 @@ class SEIRSimulation(Simulation):
     def __init__(self, model: SEIR, keys: Keys) -> None:
         super().__init__(model, keys)
         others = (model.initial_exposed, model.initial_infected, model.initial_recovered)
-        self.counts = np.tile(np.array([model.population - sum(others), *others, 0], np.int64), (len(keys), 1))
+        self.counts = np.zeros((len(keys), 5), np.int64)
+        for column, count in enumerate((model.population - sum(others), *others)):
+            self.counts[:, column] = count
+        self.rates = np.empty((len(keys), 3))
+        self._set_rates()
         self.resistance = np.empty(len(keys))
         self.calendar = np.empty((len(keys), model.steps + 2, 2), np.int32)
         self.record = blank_record(len(keys), model.population * model.line_list, 3)
-        kernel.draw_future(self._people(), self.keys, self.clock, float(model.sigma), float(model.gamma))
+        kernel.draw_future(self._people(), self.keys, self.clock, self.rates)
 
     def advance(self, levers: Mapping[str, Floats]) -> None:
         model = self.model
         contacts = model.contacts * (1 - model.lockdown_effect * levers["lockdown"])
         force = model.beta * (1 - levers["mask"]) * (1 - levers["distancing"]) * contacts / model.population
-        rules = (float(model.sigma), float(model.gamma), float(model.importation), model.secondary_spread)
-        kernel.step(self._people(), self.keys, self.clock, self.running, force, *rules)
+        kernel.step(self._people(), self.keys, self.clock, self.running, force, self.rates, model.secondary_spread)
 
     def observe(self) -> Signals:
         return dict(zip((*_STATES, "new_infections"), self.counts.T, strict=True))
@@ -176,7 +183,8 @@ class SEIRSimulation(Simulation):
     def redraw(self) -> None:
         # The line list holds the old future, and a look-ahead has no use for one.
         self.record = self.record[:, :0].copy()
-        kernel.draw_future(self._people(), self.keys, self.clock, float(self.model.sigma), float(self.model.gamma))
+        self._set_rates()
+        kernel.draw_future(self._people(), self.keys, self.clock, self.rates)
 
     def records(self) -> Mapping[str, Array]:
         return line_list(self.clock, self.record, ("infected_step", "infectious_step", "recovered_step"))
@@ -187,6 +195,10 @@ class SEIRSimulation(Simulation):
         stage = (self.record[row, agents] <= self.clock[row]).sum(axis=1)
         reached = agents < self.model.population - self.counts[row, kernel.SUSCEPTIBLE]
         return Snapshot(_STATES, stage * reached)
+
+    def _set_rates(self) -> None:
+        for column, rate in enumerate((self.model.sigma, self.model.gamma, self.model.importation)):
+            self.rates[:, column] = rate
 
     def _people(self) -> kernel.People:
         return kernel.People(self.counts, self.resistance, self.calendar, self.record)

@@ -46,8 +46,10 @@ class Room(NamedTuple):
 
 
 @kernel
-def populate(crowd: Crowd, room: Room, keys: Keys, speed: float, spread: float, cases: int, vaccinated: float) -> None:
-    """Place everyone, pick the initial cases, and vaccinate some of the rest."""
+def populate(
+    crowd: Crowd, room: Room, keys: Keys, speed: float, spread: float, cases: int, immune: int, vaccinated: float
+) -> None:
+    """Place everyone, pick the initial cases and the immune, and vaccinate some of the rest."""
     size = crowd.state.shape[1]
     for row in range(len(keys)):
         state, motion, places = crowd.state[row], crowd.motion[row], stream(keys[row], 0, PLACE)
@@ -60,11 +62,13 @@ def populate(crowd: Crowd, room: Room, keys: Keys, speed: float, spread: float, 
             crowd.agent[row, agent] = agent
             state[agent] = VACCINATED if uniform(stream(keys[row], 0, VACCINE), agent) < vaccinated else SUSCEPTIBLE
         picked = draw = 0
-        while picked < cases:
-            agent = below(stream(keys[row], 0, PICK), draw, size)
-            picked, draw = picked + (state[agent] != INFECTIOUS), draw + 1
-            state[agent] = INFECTIOUS
-            _record(crowd, row, agent, 0, -1)
+        while picked < cases + immune:
+            agent, draw = below(stream(keys[row], 0, PICK), draw, size), draw + 1
+            if state[agent] < INFECTIOUS:
+                state[agent] = INFECTIOUS if picked < cases else RECOVERED
+                if picked < cases:
+                    _record(crowd, row, agent, 0, -1)
+                picked += 1
         for agent in range(size):
             crowd.counts[row, state[agent]] += 1
 

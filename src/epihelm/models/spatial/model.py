@@ -45,6 +45,7 @@ class Spatial(AgentModel):
     population: int = parameter(120, "Number of people.", unit="people", ge=1, le=10**9)
     steps: int = parameter(5000, "Steps to simulate, at most.", unit="steps", ge=1, le=MAX_STEPS)
     initial_infected: int = parameter(3, "People infectious at the start.", unit="people", ge=0)
+    initial_recovered: int = parameter(0, "People immune at the start.", unit="people", group="advanced", ge=0)
     width: float = parameter(100, "Width of the room.", unit="length", ge=1e-6, le=1e12)
     height: float = parameter(100, "Height of the room.", unit="length", ge=1e-6, le=1e12)
     speed: float = parameter(3, "Distance moved in a step.", unit="length", ge=0, le=1e12)
@@ -146,7 +147,9 @@ class Spatial(AgentModel):
 
         over, checkpoint = self._is_over(series), min(self.checkpoint_step, self.steps)
         return {
-            "steps_to_half": first_step(series["infectious"] + series["recovered"] >= self._at_risk(series)),
+            "steps_to_half": first_step(
+                series["infectious"] + series["recovered"] - self.initial_recovered >= self._at_risk(series)
+            ),
             "steps_to_end": first_step(over),
             "capped": ~over[:, -1],
             **{f"{name}_at_checkpoint": series[name][:, checkpoint] for name in ("infectious", "susceptible")},
@@ -177,9 +180,8 @@ class SpatialSimulation(Simulation):
             *sizes, 1.0 - model.vaccinated_effect, float(model.recovery_prob), model.walls == "sticky"
         )
         speeds = (float(model.speed), float(model.speed_spread))
-        kernel.populate(
-            self._crowd(), self.room, self.keys, *speeds, model.initial_infected, float(model.vaccinated_rate)
-        )
+        counts = (model.initial_infected, model.initial_recovered)
+        kernel.populate(self._crowd(), self.room, self.keys, *speeds, *counts, float(model.vaccinated_rate))
 
     def advance(self, levers: Mapping[str, Floats]) -> None:
         model = self.model

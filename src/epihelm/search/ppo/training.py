@@ -13,13 +13,13 @@ from epihelm.core.errors import InputError
 from epihelm.core.loop import run_steps
 from epihelm.core.policy import Policy
 from epihelm.envs.game import Game
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.machine import require_memory
 from epihelm.execution.progress import Advance, track
 from epihelm.execution.saved_work import Arrays, part_of, prefixed
 from epihelm.kernels.draws import replicate_keys
 from epihelm.policies.basic import Schedule
 from epihelm.policies.neural import NeuralPolicy
-from epihelm.execution.deadline import Deadline
 from epihelm.search.ppo.checkpoint import Checkpoint
 from epihelm.search.ppo.playing import TrainingGame
 from epihelm.search.ppo.settings import PPOSettings

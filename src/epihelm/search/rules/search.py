@@ -14,10 +14,10 @@ import numpy as np
 from epihelm.core.parameters import Parameters, parameter
 from epihelm.core.policy import Controller
 from epihelm.core.simulation import Simulation
+from epihelm.execution.deadline import Deadline
 from epihelm.execution.progress import track
 from epihelm.kernels.arrays import Floats, Ints
 from epihelm.policies.rules import Rule, RuleArrays, Rules, follow
-from epihelm.execution.deadline import Deadline
 from epihelm.search.problem import Found, Problem
 from epihelm.search.rules.family import RuleFamily, rounded
 

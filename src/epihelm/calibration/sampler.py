@@ -1,0 +1,175 @@
+"""The posterior, by importance sampling with a particle filter's likelihood (IS², Tran et al. 2013).
+
+Rounds first close in on it by tempering (population Monte Carlo, Cappé et al. 2008). Later rounds are pooled (Cornuet
+et al. 2012) until there are enough effective draws. Noise in the likelihood costs draws, and brings no bias.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp, ndtr
+
+from epihelm.calibration.filtering import Filter, Filtered, Target
+from epihelm.calibration.proposal import Proposal, log_prior
+from epihelm.execution.batches import cut
+from epihelm.execution.deadline import Deadline
+from epihelm.execution.executor import Executor
+from epihelm.execution.progress import track
+from epihelm.execution.saved_work import Arrays, SavedWork
+from epihelm.kernels.arrays import Floats, Keys
+from epihelm.kernels.draws import private_seed, replicate_keys
+from epihelm.models.uncertain import reporting
+from epihelm.models.uncertain.model import runs_together
+
+FEWEST_DRAWS = 50
+"""Effective draws below which the sampler has failed."""
+_PROBES = 20
+"""Repeats of one likelihood in each round, which show how noisy it is."""
+_NOISE, _FIRST_PARTICLES, _MOST_PARTICLES = 0.7, 4, 256
+_MOST_ROUNDS, _MOST_POOLED, _PATIENCE = 40, 12, 4
+_HOPELESS = 12
+"""A log likelihood that stays so far below a perfect fit's, for each count, is not worth more rounds."""
+WORK = 80
+"""What the sampler spends unless it is told otherwise, in about seconds of one core. It is the same on any machine."""
+_BATCH_BYTES, _BATCH_ROWS = 2**25, 2**13
+
+
+class Round(NamedTuple):
+    proposal: Proposal
+    points: Floats
+    found: Filtered
+    particles: int
+    power: float
+    """That of the likelihood which the proposal was fitted to: from 0, the prior, to 1."""
+
+
+class Sample(NamedTuple):
+    """Weighted draws, and how they came about."""
+
+    points: Floats
+    weights: Floats
+    keys: Keys
+    power: float
+    rounds: Sequence[Round]
+    hopeless: bool
+
+    @property
+    def effective(self) -> float:
+        return float(1 / (self.weights**2).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    target: Target
+    names: Sequence[str]
+    """The parameters to sample. Any other that is uncertain stays at its median."""
+    seed: int
+    executor: Executor
+    saved: SavedWork = field(default_factory=SavedWork)
+
+    def values(self, points: Floats) -> dict[str, Floats]:
+        """Every uncertain parameter's value at these points."""
+        levels = dict(zip(self.names, ndtr(points).T, strict=True))
+        return {
+            x: prior.quantile(levels.get(x, np.full(len(points), 0.5))) for x, prior in self.target.doubt.priors.items()
+        }
+
+    def run(self, draws: int, particles: int | None, deadline: Deadline, work: float) -> Sample:
+        """Until there are so many effective draws, or no more progress, or no more time after the first round.
+
+        Once the `work` is spent, it goes on only for as long as it has too few draws to give any answer.
+        """
+        size, chance = len(self.names), self.target.doubt.origin.stochastic
+        usual, tuned = (40 + 25 * size) * (1 if chance else 3), chance and not particles
+        now, count = particles or (_FIRST_PARTICLES if chance else 1), 2 * usual
+        rounds, proposal, power = list[Round](), Proposal.prior(size), 0.0
+        while True:
+            done, settled = len(rounds), sum(each.power == 1 for each in rounds) > 1
+            with (deadline if rounds else Deadline(None)).enforced():
+                latest, noise = self._round(
+                    done, proposal, count, now, power, probe=tuned and power > 0 and not settled
+                )
+                rounds.append(latest)
+            arrived = rounds[-1].power == 1
+            near = [x for x in rounds if x.power == 1 or (x.power > 0.5 and 2 * x.particles > rounds[-1].particles)]
+            pool = near if arrived else rounds[-2:]
+            points, base, likelihood = _pooled(pool)
+            power = _power(base, likelihood, usual / 6)
+            keys, whole = np.concatenate([each.found.keys for each in pool]), 1 if arrived else power
+            sample = Sample(points, _weights(base + whole * likelihood), keys, whole, rounds, self._hopeless(rounds))
+            left = work - sum(map(self._work, rounds))
+            wanted = draws if left > 0 else min(draws, FEWEST_DRAWS)
+            finished = arrived and (sample.effective >= wanted or len(pool) >= _MOST_POOLED)
+            stalled = whole < 1 and len(rounds) > _PATIENCE + 2 and power < 1.2 * rounds[-_PATIENCE].power
+            if finished or stalled or sample.hopeless or len(rounds) in (done, _MOST_ROUNDS) or left < -2 * work:
+                return sample
+            proposal, power = Proposal.fitted(points, _weights(base + power * likelihood)), whole
+            if noise * power**2 > 1.5 * _NOISE:
+                now = int(min(now * min(noise * power**2 / _NOISE, 3), _MOST_PARTICLES))
+            needed = 1.1 * len(points) * (wanted / sample.effective - 1) if arrived else usual
+            affordable = left * len(latest.points) * latest.particles / (now * self._work(latest))
+            count = int(np.clip(min(needed, max(affordable, usual)), usual / 2, max(3 * usual, draws)))
+
+    def _work(self, done: Round) -> float:
+        doubt, sets = self.target.doubt, len(done.points)
+        model, apart = doubt.central, 6e4 * (not runs_together(doubt))
+        stepping = sets * model.steps * (apart + done.particles * (400 + 0.12 * model.replicate_bytes))
+        return 1e-9 * float(stepping + 120 * model.has_agents * done.found.infections.sum())
+
+    def _round(
+        self, number: int, proposal: Proposal, count: int, particles: int, power: float, probe: bool
+    ) -> tuple[Round, float]:
+        """One round, and the variance of the log likelihood at its proposal's centre."""
+        seed = private_seed(self.seed, f"calibration, round {number}")
+        points = proposal.sample(count, np.random.default_rng(seed))
+        probes = np.tile(proposal.centres[proposal.shares[:-1].argmax()], (_PROBES, 1)) if probe else points[:0]
+        drawn, total = self.values(np.vstack([points, probes])), count + len(probes)
+        label = f"Calibrating, round {number + 1}: " + ("drawing from the posterior" if power == 1 else "closing in")
+        found = Filtered(
+            **self.saved.result(lambda: self._filter(label, drawn, replicate_keys(seed, np.arange(total)), particles))
+        )
+        # Estimates that come out low waste a draw each. It is those that come out high that upset the weights.
+        repeats = found.log_likelihood[count:]
+        noise = 2 * float((np.maximum(repeats - np.median(repeats), 0) ** 2).mean()) if probe else 0
+        return Round(proposal, points, Filtered(*(x[:count] for x in found)), particles, power), noise
+
+    def _filter(self, label: str, drawn: Mapping[str, Floats], seeds: Keys, particles: int) -> Arrays:
+        model, slots = self.target.doubt.central, self.executor.slots
+        rows = min(
+            _BATCH_BYTES // model.replicate_bytes,
+            _BATCH_ROWS,
+            max(-(-len(seeds) * particles // slots), _BATCH_ROWS // 8),
+        )
+        parts = [slice(x.start, x.stop) for x in cut(range(len(seeds)), max(rows // particles, 1))]
+        self.executor.share_out(len(parts), model.shared_bytes, 3 * max(rows, particles) * model.replicate_bytes)
+        jobs = [
+            Filter(self.target, {name: x[part] for name, x in drawn.items()}, seeds[part], particles) for part in parts
+        ]
+        with track(label, len(seeds)) as advance:
+            return Filtered(*map(np.concatenate, zip(*self.executor.results(jobs, advance), strict=True)))._asdict()
+
+    def _hopeless(self, rounds: Sequence[Round]) -> bool:
+        counts = np.concatenate([each.values for each in self.target.data.series.values()])
+        perfect = reporting.log_chance(counts, counts, np.zeros(1)).sum()
+        gaps = perfect - np.maximum.accumulate([each.found.log_likelihood.max() for each in rounds])
+        return len(gaps) > 3 and bool(gaps[-1] > max(_HOPELESS * len(counts), 0.9 * gaps[-3]))
+
+
+def _pooled(rounds: Sequence[Round]) -> tuple[Floats, Floats, Floats]:
+    """The points, the log of the prior over the mixture of all their proposals, and the log likelihoods."""
+    points = np.vstack([each.points for each in rounds])
+    proposed = logsumexp([np.log(len(each.points)) + each.proposal.log_density(points) for each in rounds], axis=0)
+    return points, log_prior(points) - proposed, np.concatenate([each.found.log_likelihood for each in rounds])
+
+
+def _weights(logs: Floats) -> Floats:
+    return np.asarray(np.exp(logs - logsumexp(logs)))
+
+
+def _power(base: Floats, likelihood: Floats, effective: float) -> float:
+    """The highest power of the likelihood, up to 1, that leaves so many effective draws, or else leaves the most."""
+    powers = np.geomspace(1, 1e-12, 240)
+    sizes = np.array([1 / (_weights(base + power * likelihood) ** 2).sum() for power in powers])
+    return float(powers[np.argmax(sizes >= min(effective, sizes.max()))])

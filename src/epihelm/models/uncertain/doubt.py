@@ -1,0 +1,177 @@
+"""All that sets an uncertain model apart from the plain one, and the plain model that one draw comes to."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any, get_args
+
+import numpy as np
+
+from epihelm.core.errors import InputError, inside, suggest
+from epihelm.core.model import Model
+from epihelm.core.parameters import calibrated_by, targets_of
+from epihelm.kernels.arrays import Array, Floats, Ints, Keys
+from epihelm.kernels.draws import uniforms
+from epihelm.models.uncertain.priors import Prior, prior_of
+from epihelm.models.uncertain.reporting import Report
+
+DRAWN = "drawn_"
+"""Before a parameter's name: the hidden signal that carries each replicate's value to the cost."""
+_KEPT = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Draws from a posterior. A state is kept as the random keys that lead to it, and is made again from them."""
+
+    values: Mapping[str, Floats]
+    steps: Ints
+    """The step after which each key takes over. The first is 0."""
+    keys: Keys
+    """By (draw, one of `steps`)."""
+    levers: Mapping[str, Floats]
+    """By step: the measures that were in force."""
+    length: int
+    last_day: date
+    ends: Mapping[str, Floats]
+    """By draw: some signals at the last step, by which a state that is made again is checked."""
+    parameters: Mapping[str, Any]
+    """Those of the model that was calibrated."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    origin: Model
+    """The plain model, on which a draw is made."""
+    priors: Mapping[str, Prior]
+    """A name with a dot, such as 'cases.share', belongs to a report."""
+    reports: Mapping[str, Report] = field(default_factory=dict)
+    past: Past | None = None
+    changes: tuple[Mapping[str, Any], ...] = ()
+    """A scenario's, which act on top of the draw and so can fix a parameter."""
+    checks: dict[object, bool] = field(default_factory=dict, compare=False, repr=False)
+    """What has been found out about how the model can be run. All its variants share this."""
+
+    @cached_property
+    def central(self) -> Model:
+        """The plain model with its stated values."""
+        return self._changed(self.origin)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """All that is drawn."""
+        return list({**self.priors, **(self.past.values if self.past else {})})
+
+    @cached_property
+    def fields(self) -> list[str]:
+        """The model's own parameters that differ between draws."""
+        kind = type(self.origin)
+        found = dict.fromkeys(targets_of(kind, [name for name in self.names if "." not in name]))
+        for changes in self.changes:
+            found = {name: None for name in found if name not in targets_of(kind, changes)}
+            found |= dict.fromkeys(calibrated_by(kind, changes).values())
+        return list(found)
+
+    def picks(self, keys: Keys) -> Ints:
+        """Which of the posterior's draws each key goes on from."""
+        assert self.past
+        return (_luck(keys, "posterior") * len(self.past.keys)).astype(np.int64)
+
+    def draw(self, keys: Keys) -> dict[str, Floats]:
+        """Each value depends on its key and its name alone, so a replicate has the same draw in every scenario."""
+        drawn = {name: prior.quantile(_luck(keys, name)) for name, prior in self.priors.items()}
+        return drawn | {name: x[self.picks(keys)] for name, x in (self.past.values if self.past else {}).items()}
+
+    def columns(self, drawn: Mapping[str, Floats]) -> dict[str, Array]:
+        """By row, the value of each of `fields`."""
+        own = {name: values for name, values in drawn.items() if "." not in name}
+        kind, size = type(self.origin), len(next(iter(drawn.values()), ()))
+        named = [*own, *(name for changes in self.changes for name in changes)]
+        if own and targets_of(kind, named) != named:
+            rows, places = np.unique(np.column_stack(list(own.values())), axis=0, return_inverse=True)
+            models = [self.of_draw(dict(zip(own, row, strict=True))) for row in rows.tolist()]
+            own = {name: np.array([getattr(model, name) for model in models])[places.ravel()] for name in self.fields}
+        return {
+            name: np.array(
+                np.broadcast_to(own.get(name, getattr(self.central, name)), size),
+                np.int64 if _is_whole(kind, name) else np.float64,
+            )
+            for name in self.fields
+        }
+
+    def of_draw(self, values: Mapping[str, float]) -> Model:
+        """A drawn `r0` is worked out after the other draws, so that it is the R0, and before a scenario's changes."""
+        last = {name: values[name] for name in calibrated_by(type(self.origin), values) if name in values}
+        try:
+            model = self.origin.replace(**{name: x for name, x in values.items() if name not in last})
+            return self._changed(model.replace(**last) if last else model)
+        except InputError as error:
+            where = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
+            raise InputError(f"The priors allow {where}, which the model does not. Narrow them. {error}") from None
+
+    def of_row(self, row: tuple[Any, ...]) -> Model:
+        """The plain model with these values of `fields`."""
+        if (model := self._models.get(row)) is None:
+            if len(self._models) > _KEPT:
+                self._models.clear()
+            model = self._models[row] = self.central.replace(**dict(zip(self.fields, row, strict=True)))
+        return model
+
+    def of_rows(self, columns: Mapping[str, Array]) -> Model:
+        """The plain model with an array in place of each of `fields`. It is not checked."""
+        return self.central.model_copy(update=columns)
+
+    @cached_property
+    def _models(self) -> dict[tuple[Any, ...], Model]:
+        return {}
+
+    def _changed(self, model: Model) -> Model:
+        for changes in self.changes:
+            model = model.replace(**changes)
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in self.__dataclass_fields__}
+
+
+def _luck(keys: Keys, name: str) -> Floats:
+    purpose = int.from_bytes(hashlib.sha256(name.encode()).digest()[:7], "little")
+    return uniforms(keys, np.zeros(len(keys), np.int64), purpose, 1)[:, 0]
+
+
+def _types(kind: type[Model], name: str) -> set[object]:
+    annotation = kind.model_fields[name].annotation
+    return {annotation, *get_args(annotation)} if annotation in (int, float, int | None, float | None) else set()
+
+
+def _is_whole(kind: type[Model], name: str) -> bool:
+    return int in _types(kind, name)
+
+
+def priors_for(model: Model, given: Mapping[str, Any]) -> dict[str, Prior]:
+    """Each entry of `[uncertain]`, checked against its parameter's range."""
+    if not isinstance(given, Mapping):
+        raise InputError("must be a table, such as { beta = { low = 0.2, high = 1.2 } }.")
+    kind, found = type(model), {}
+    numeric = [name for name in kind.model_fields if _types(kind, name) and name not in model.size_parameters]
+    for name, entry in given.items():
+        with inside(name):
+            if name in model.size_parameters:
+                raise InputError("cannot be uncertain, since costs at different sizes cannot be compared. Sweep it.")
+            if name not in numeric:
+                what = "is not a single number" if name in kind.model_fields else f"is not a parameter of {model.kind}"
+                raise InputError(f"{what}. {suggest(name, numeric)}")
+            rules = kind.model_fields[name].metadata
+            low, high = (
+                next((getattr(x, key) for x in rules for key in keys if hasattr(x, key)), None)
+                for keys in (("ge", "gt"), ("le", "lt"))
+            )
+            found[name] = prior_of(entry, (low, high), _is_whole(kind, name))
+    targets = targets_of(kind, found)
+    if twins := [name for name, target in zip(found, targets, strict=True) if targets.count(target) > 1]:
+        raise InputError(f"{' and '.join(twins)} set the same thing. Keep one.")
+    for level in (0.0, 1.0):
+        Doubt(model, found).of_draw({name: float(prior.quantile(level)) for name, prior in found.items()})
+    return found

@@ -1,0 +1,245 @@
+"""`uncertain`: a subclass of any model's own class, made on demand, so that all that takes a model takes this one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from itertools import islice
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epihelm.core.declarations import Panel, Signal
+from epihelm.core.errors import InputError, inside
+from epihelm.core.model import Model, may_take_arrays
+from epihelm.core.parameters import parameter, targets_of
+from epihelm.core.signals import Signals
+from epihelm.kernels.arrays import Array, Floats, Keys
+from epihelm.kernels.draws import replicate_keys
+from epihelm.models.uncertain.doubt import DRAWN, Doubt, Past, priors_for
+from epihelm.models.uncertain.replaying import as_calibrated, check_ends, replay
+from epihelm.models.uncertain.reporting import reports_of
+from epihelm.models.uncertain.simulation import DrawnSimulation, Rows, alike_rows
+from epihelm.wording import calendar_day, label, listed
+
+_TRIAL_KEYS, _TRIAL_STEPS = np.arange(7), 60
+
+_Base = Model if TYPE_CHECKING else object
+
+
+class Uncertain(_Base):  # type: ignore[misc,valid-type]
+    """What is laid over a model's class."""
+
+    doubt: Doubt
+    stochastic: ClassVar[bool] = True
+    # A planner, an R0 and an RDDL form would each be those of the stated values alone.
+    plan = reproduction_numbers = to_rddl = None
+
+    def replace(self, **changes: Any) -> Self:
+        doubt = self.doubt
+        if doubt.past and (sizes := changes.keys() & set(self.size_parameters) - {"steps"}):
+            raise InputError.in_fields({min(sizes): "cannot change in a run that goes on from a calibration."})
+        changed: Self = with_doubt(replace(doubt, changes=(*doubt.changes, changes)))  # type: ignore[assignment]
+        return changed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return with_doubt, (self.doubt,)
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        doubt = self.doubt
+        own = (replace(x, observable=False) if doubt.reports else x for x in doubt.central.signals)
+        hidden = (Signal(DRAWN + name, "", observable=False) for name in doubt.fields)
+        return (*own, *(Signal(name, flow=True) for name in doubt.reports), *hidden)
+
+    @property
+    def panels(self) -> tuple[Panel, ...]:
+        reported = (
+            Panel(f"reported-{x}", f"{label(x)}: the latest report", "people", (x,)) for x in self.doubt.reports
+        )
+        return (*self.doubt.central.panels, *reported)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        doubt, past = self.doubt, self.doubt.past
+        ranges = [f"{name} ({x.text})" for name, x in doubt.priors.items() if not past or name not in past.values]
+        notes = [
+            f"Runs go on from {calendar_day(past.last_day)}, each with one draw from the calibration of the state "
+            f"and of {listed(past.values)}. Only what happens after that day is counted."
+            if past
+            else "",
+            f"Each replicate draws its own {listed(ranges)}, independently, and keeps them in every scenario. Figures "
+            "for those parameters elsewhere in these notes are the stated ones."
+            if ranges
+            else "",
+            f"Policies see only the reports of {listed(doubt.reports)}, with their delays and noise."
+            if doubt.reports
+            else "",
+        ]
+        return (*filter(None, notes), *doubt.central.assumptions)
+
+    def signal(self, name: str) -> Signal:
+        found: Signal = super().signal(name)
+        if self.doubt.reports and not found.observable:
+            text = (
+                f"'{name}' cannot be seen, since the study has [reporting]. Watch {listed(self.doubt.reports, 'or')}."
+            )
+            raise InputError.in_fields({"signal": text})
+        return found
+
+    def for_watching(self) -> Model:
+        return self.doubt.central.for_watching()
+
+    def start(self, keys: Keys) -> DrawnSimulation:
+        doubt = self.doubt
+        simulation = DrawnSimulation(self, doubt, keys, doubt.draw(keys), runs_together(doubt))
+        if not doubt.past:
+            return simulation.begin()
+        distinct, places = np.unique(keys, return_inverse=True)
+        draws = doubt.picks(distinct)
+        earlier = started_with(as_calibrated(doubt, self.steps), doubt.past.keys[draws, 0], doubt.draw(distinct))
+        for _ in replay(earlier, doubt.past, draws):
+            pass
+        check_ends(earlier, doubt, draws)
+        return simulation.take_over(earlier.fork(places))
+
+    def cost(self, signals: Signals) -> Mapping[str, ArrayLike]:
+        doubt = self.doubt
+        if _checked(doubt, _priced_together):
+            return doubt.of_rows({name: signals[DRAWN + name] for name in doubt.fields}).cost(signals)
+        return _by_draw(doubt, signals, lambda model: model.cost)
+
+    def outcomes(self, series: Signals) -> Mapping[str, Array]:
+        if type(self.doubt.origin).outcomes is Model.outcomes:
+            return {}
+        return _by_draw(self.doubt, series, lambda model: model.outcomes)
+
+    def caveats(self, series: Signals) -> Mapping[str, ArrayLike]:
+        if type(self.doubt.origin).caveats is Model.caveats:
+            return {}
+        return _by_draw(self.doubt, series, lambda model: model.caveats)
+
+
+@cache
+def _subclass(kind: type[Model]) -> type[Model]:
+    own = {
+        "__module__": kind.__module__,
+        "__annotations__": {"doubt": Any},
+        "doubt": parameter(..., "", group="", exclude=True, repr=False),
+    }
+    made: type[Model] = type(kind)(f"Uncertain{kind.__name__}", (Uncertain, kind), own)  # type: ignore[misc]
+    return made
+
+
+def with_doubt(doubt: Doubt) -> Model:
+    """The uncertain model. Its own values are the stated ones, which are already checked."""
+    central = doubt.central
+    model = object.__new__(_subclass(type(central)))
+    model.__setstate__(central.__getstate__() | {"__dict__": vars(central) | {"doubt": doubt}})
+    return model
+
+
+def doubt_of(model: Model) -> Doubt | None:
+    return model.doubt if isinstance(model, Uncertain) else None
+
+
+def plain(model: Model) -> Model:
+    """The model with its stated values, and nothing uncertain."""
+    return model.doubt.central if isinstance(model, Uncertain) else model
+
+
+def made_uncertain(model: Model, priors: Mapping[str, Any], reporting: Mapping[str, Any], past: Past | None) -> Model:
+    """The model with these tables checked and laid over any that it has. With nothing to lay, it is itself."""
+    if not (priors or reporting or past):
+        return model
+    origin, earlier = plain(model), doubt_of(model) or Doubt(model, {})
+    with inside("uncertain"):
+        kept = {name: x for name, x in earlier.priors.items() if "." in name or name_is_drawn(earlier, name)}
+        found = kept | priors_for(origin, priors)
+    with inside("reporting"):
+        reports = {**earlier.reports, **reports_of(reporting, origin)}
+        taken = {"step", "cost", "replicate", "scenario", "date", *(x.name for x in (*origin.signals, *origin.levers))}  # type: ignore[attr-defined]
+        for name, report in reports.items():
+            if name in taken or not name.isidentifier() or name.startswith(("cost_", DRAWN)):
+                raise InputError.in_fields({name: "must be a new name, of letters, digits and underscores."})
+            found |= report.priors(name)
+    return with_doubt(Doubt(origin, found, reports, past or earlier.past))
+
+
+def name_is_drawn(doubt: Doubt, name: str) -> bool:
+    """Whether no change has fixed this parameter."""
+    kind = type(doubt.origin)
+    return not any(set(targets_of(kind, changes)) & set(targets_of(kind, [name])) for changes in doubt.changes)
+
+
+def started_with(doubt: Doubt, keys: Keys, drawn: Mapping[str, Floats]) -> DrawnSimulation:
+    """A simulation at step 0, with given values in place of draws."""
+    return DrawnSimulation(with_doubt(doubt), doubt, keys, drawn, runs_together(doubt)).begin()
+
+
+def runs_together(doubt: Doubt) -> bool:
+    """Whether all draws can be stepped at once, which is far quicker for a small model."""
+    return may_take_arrays(doubt.origin, doubt.fields) and _checked(doubt, _steps_together)
+
+
+def draws_apart(model: Model) -> bool:
+    """Whether each draw of its parameters takes a call of its own at every step."""
+    return isinstance(model, Uncertain) and not runs_together(model.doubt)
+
+
+def _checked(doubt: Doubt, test: Callable[[Doubt], bool]) -> bool:
+    """Whether the model's own code gives the same with arrays as parameters. Code that cannot may raise anything."""
+    key = (test.__name__, *doubt.fields)
+    if key not in doubt.checks:
+        try:
+            with np.errstate(all="ignore"):
+                doubt.checks[key] = test(doubt)
+        except Exception:
+            doubt.checks[key] = False
+    return doubt.checks[key]
+
+
+def _steps_together(doubt: Doubt) -> bool:
+    keys, model = replicate_keys(0, _TRIAL_KEYS), with_doubt(doubt)
+
+    def course(together: bool) -> Iterator[Signals]:
+        simulation = DrawnSimulation(model, doubt, keys, doubt.draw(keys), together).begin()
+        for step in range(model.steps):
+            simulation = (
+                simulation.fork(_TRIAL_KEYS[::-1], replicate_keys(step, _TRIAL_KEYS)) if step == 3 else simulation
+            )
+            yield simulation.step(
+                {x.name: x.levels[step // 4 % len(x.levels)] if step % 2 else x.default for x in model.levers}
+            )
+
+    return all(_same(*pair) for pair in islice(zip(course(True), course(False), strict=True), _TRIAL_STEPS))
+
+
+def _priced_together(doubt: Doubt) -> bool:
+    keys, model, rng = replicate_keys(0, _TRIAL_KEYS), doubt.central, np.random.default_rng(0)
+    columns = doubt.columns(doubt.draw(keys))
+    signals = {x.name: rng.random(len(keys)) * (model.population if x.unit == "people" else 1) for x in model.signals}
+    signals |= {x.name: rng.uniform(x.low, x.high, len(keys)) for x in model.levers} | {"step": _TRIAL_KEYS}
+    signals |= {DRAWN + name: values for name, values in columns.items()}
+    return _same(doubt.of_rows(columns).cost(signals), _by_draw(doubt, signals, lambda model: model.cost))
+
+
+def _same(first: Mapping[str, ArrayLike], second: Mapping[str, ArrayLike]) -> bool:
+    shaped = all(np.shape(values) in ((), _TRIAL_KEYS.shape) for values in first.values())
+    return shaped and first.keys() == second.keys() and all(np.allclose(first[x], second[x], rtol=1e-12) for x in first)
+
+
+def _by_draw(
+    doubt: Doubt, signals: Signals, method: Callable[[Model], Callable[[Signals], Mapping[str, Any]]]
+) -> dict[str, Array]:
+    """A method of each row's own plain model, on that row's signals or series. What a row lacks is 0."""
+    size = len(signals["infectious"])
+    columns = [signals[DRAWN + name].reshape(size, -1)[:, 0] for name in doubt.fields]
+    parts = [(rows, method(doubt.of_row(values))(Rows(signals, rows))) for rows, values in alike_rows(columns, size)]
+    names = dict.fromkeys(name for _, found in parts for name in found)
+    return {
+        x: np.concatenate([np.broadcast_to(found.get(x, False), rows.stop - rows.start) for rows, found in parts])
+        for x in names
+    }

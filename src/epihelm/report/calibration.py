@@ -1,0 +1,119 @@
+"""The sections on a calibration: the fit to the data, prior against posterior, pairs, and the sampler."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+
+from epihelm.report import style
+from epihelm.report.blocks import Reportable, ReportTable, Section, estimate_cell
+from epihelm.report.style import Chart
+from epihelm.wording import likelihood, number
+
+_BINS, _POINTS, _PAIRS = 30, 400, 9
+
+
+def calibration_sections(result: Reportable) -> list[Section]:
+    if "calibration" not in result.summary:
+        return []
+    about, tables = result.summary["calibration"], result.tables
+    rows = [
+        [name, estimate_cell(x), x["prior"]["text"], "yes" if x["informed"] else "no"]
+        for name, x in result.summary["parameters"].items()
+    ]
+    table = ReportTable(
+        "The posterior: mean and 95% credible interval",
+        ["Parameter", "Posterior", "Prior", "Informed by the data"],
+        rows,
+        True,
+    )
+    charts = {"prior-posterior": partial(_prior_chart, tables["prior"], tables["posterior"])}
+    charts |= {"pairs": partial(_pairs_chart, tables["posterior"])} if tables["posterior"].shape[1] > 1 else {}
+    text = (
+        f"The sampler {'reached' if about['converged'] else 'did not reach'} the posterior, with {about['effective_draws']:,.0f} "
+        f"effective draws from {sum(x['draws'] for x in about['rounds']):,} in {len(about['rounds'])} rounds. Each of the "
+        f"last had {about['rounds'][-1]['particles']:,} runs behind it."
+    )
+    return [
+        Section(
+            "The data against the model", charts={"predictions": partial(_predictions_chart, tables["predictions"])}
+        ),
+        Section("What was learnt", [], [table], dict(charts)),
+        Section("Diagnostics", [text], [_fit_table(about["fit"])]),
+    ]
+
+
+def _fit_table(fits: Mapping[str, Any]) -> ReportTable:
+    rows = [[name, number(x["deviance"]), likelihood(x["p_size"]), likelihood(x["p_runs"])] for name, x in fits.items()]
+    header = ["Series", "Deviance for each count", "Chance of errors as large", "Chance of spells as long"]
+    return ReportTable("If the model is right, the deviance is near 1 and neither chance is tiny", header, rows)
+
+
+def _predictions_chart(rows: pd.DataFrame) -> Chart:
+    day = alt.Tooltip("date:T", timeUnit="utcyearmonthdate", title="date")
+    tips = [day, *(alt.Tooltip(f"{name}:Q", format=",.3~r") for name in ("reported", "mean", "low", "high"))]
+    base, names = alt.Chart().encode(x=style.date_axis(4), tooltip=tips), list(dict.fromkeys(rows["series"]))
+    y = alt.Y("low:Q", title="people", axis=style.count_axis())
+    chart = alt.layer(
+        base.mark_area(color=style.ACCENT, opacity=0.25).encode(y=y, y2="high:Q"),
+        base.mark_line(color=style.ACCENT).encode(y="mean:Q"),
+        base.mark_circle(color=style.INK, size=24, opacity=1).encode(y="reported:Q"),
+        data=style.data(rows),
+    ).properties(width=style.WIDTH - 40 if len(names) == 1 else 330, height=220)
+    frames = chart.facet(alt.Facet("series:N", sort=names, title=None), columns=2).resolve_scale(y="independent")
+    text = "Dots: the data. Line: what the posterior expects. Band: 95% of the counts that it could have given."
+    return style.finish(frames, "The data against the fitted model", text)
+
+
+def _prior_chart(prior: pd.DataFrame, posterior: pd.DataFrame) -> Chart:
+    parts = []
+    for name in posterior:
+        ends = np.concatenate([prior[name].quantile([0.002, 0.99]), posterior[name].quantile([0.002, 0.998])])
+        for label, table in (("prior", prior), ("posterior", posterior)):
+            low, high = np.clip(table[name].quantile([0.001, 0.999]), ends.min(), ends.max())
+            whole = (table[name] % 1 == 0).all()
+            width = max(np.ceil((high - low) / _BINS), 1) if whole else (high - low) / _BINS or 1
+            edges = np.arange(np.floor(low) - 0.5 if whole else low, high + 0.99 * width, width)
+            heights = np.histogram(table[name], np.append(edges, edges[-1] + width)[: max(len(edges), 2)])[0] / (
+                len(table) * width
+            )
+            left = edges[: len(heights)]
+            parts.append(
+                pd.DataFrame({"parameter": name, "kind": label, "from": left, "to": left + width, "density": heights})
+            )
+    chart = alt.Chart(style.data(pd.concat(parts)), width=205, height=110).mark_rect(opacity=0.6)
+    chart = chart.encode(
+        x=alt.X("from:Q", title=None, scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickCount=4)),
+        x2="to:Q",
+        y=alt.Y("density:Q", axis=None),
+        y2=alt.datum(0),
+        color=alt.Color(
+            "kind:N", scale=alt.Scale(domain=["prior", "posterior"], range=["#b8c1cc", style.ACCENT]), title=None
+        ),
+    )
+    frames = chart.facet(alt.Facet("parameter:N", sort=list(posterior), title=None), columns=3)
+    text = "The prior is what was assumed, and the posterior what is left of it after the data."
+    return style.finish(frames.resolve_scale(x="independent", y="independent"), "Prior against posterior", text)
+
+
+def _pairs_chart(posterior: pd.DataFrame) -> Chart:
+    links = posterior.corr("spearman").abs().fillna(0)
+    pairs = sorted(combinations(posterior, 2), key=lambda pair: -links[pair[0]][pair[1]])[:_PAIRS]
+    names, some = [f"{y} (up) against {x}" for x, y in pairs], posterior[:_POINTS]
+    rows = pd.concat(
+        pd.DataFrame({"pair": name, "x": some[x], "y": some[y]}) for name, (x, y) in zip(names, pairs, strict=True)
+    )
+    free, axis = alt.Scale(zero=False), alt.Axis(tickCount=4)
+    chart = alt.Chart(style.data(rows), width=195, height=150).mark_circle(size=14, opacity=0.45, color=style.ACCENT)
+    chart = chart.encode(
+        x=alt.X("x:Q", title=None, scale=free, axis=axis), y=alt.Y("y:Q", title=None, scale=free, axis=axis)
+    )
+    frames = chart.facet(alt.Facet("pair:N", sort=names, title=None, header=alt.Header(labelFontSize=10)), columns=3)
+    text = (
+        "Each dot is a draw from the posterior. A thin, slanting cloud means that the data cannot tell the two apart."
+    )
+    return style.finish(frames.resolve_scale(x="independent", y="independent"), "Parameters in pairs", text)

@@ -74,7 +74,10 @@ def ranks_table(name, count=100):
         ]
         for x, own, holds in zip(PROBLEMS[name][1], places.T, held.T, strict=True)
     ]
-    text = f"False alarms of a misfit or a failed sampler: {alarms.sum():.0f} of {count}. The chart's band held {in_band.mean():.0%} of the counts."
+    text = (
+        f"False alarms of a misfit or a failed sampler: {alarms.sum():.0f} of {count}. The chart's band held "
+        f"{in_band.mean():.0%} of the counts."
+    )
     return blocks.table([f"`{name}`", "90% held", "95% held", "Ranks uniform: p"], rows) + f"\n\n{text}"
 
 
@@ -108,7 +111,10 @@ def decisions_table(count=60):
         [name, f"{x.mean():,.0f}", f"{(x - best).mean():,.0f} ± {(x - best).std(ddof=1) / np.sqrt(count):,.0f}"]
         for name, x in (("Knowing the truth", best), ("The posterior", posterior), ("The prior's midpoint", midpoint))
     ]
-    text = f"The posterior's choice was the cheaper in {(posterior < midpoint).sum()} of {count} towns, and the dearer in {(posterior > midpoint).sum()}."
+    text = (
+        f"The posterior's choice was the cheaper in {(posterior < midpoint).sum()} of {count} towns, and the dearer in "
+        f"{(posterior > midpoint).sum()}."
+    )
     return blocks.table(["Chosen from", "Mean cost", "Above knowing the truth"], rows) + f"\n\n{text}"
 
 

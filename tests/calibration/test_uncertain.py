@@ -67,7 +67,9 @@ def test_a_model_that_would_be_silently_wrong_with_arrays_is_stepped_apart():
             return {"infections": np.mean(self.infection_weight) * signals["new_infections"]}
 
         def start(self, keys):
-            return super(Averaging, self.model_copy(update={"initial_infected": np.max(self.initial_infected)})).start(keys)
+            return super(Averaging, self.model_copy(update={"initial_infected": np.max(self.initial_infected)})).start(
+                keys
+            )
 
     model = eh.uncertain(Averaging(population=300), {"initial_infected": (1, 50), "infection_weight": (1, 9)})
     result = eh.simulate(model, replicates=5).result()
@@ -211,7 +213,7 @@ def test_the_likelihood_is_that_of_the_counts_drawn(mean, dispersion):
 
 def test_policies_and_environments_see_only_the_reports():
     model = eh.uncertain(SMALL, reporting=WEEKLY)
-    with pytest.raises(eh.InputError, match="'infectious' cannot be seen.*Watch cases"):
+    with pytest.raises(eh.InputError, match=r"'infectious' cannot be seen.*Watch cases"):
         eh.simulate(model, eh.Threshold(on_above=5, mask=1))
     assert eh.Env(model).reset(seed=1)[0].shape == (2 + len(SMALL.levers) + 1,)
     found = eh.optimize(

@@ -29,7 +29,8 @@ def limits_ahead(reports: Reports) -> Result:
     ]
     index = reports.later_stringency.iloc[-FELT_OVER - 1 :]
     recent = (
-        f"Stringency has just gone from {index.iloc[0]:.4g} to {index.iloc[-1]:.4g}, which the counts cannot fully show "
+        f"Stringency has just gone from {index.iloc[0]:.4g} to {index.iloc[-1]:.4g}, which the counts cannot fully "
+        "show "
         "yet. The projection assumes its effect. The trend and the forecast come from the counts alone."
     )
     return Result({"assumptions": notes, "warnings": [recent] * bool(abs(index.iloc[-1] - index.iloc[0]) >= 5)})

@@ -83,7 +83,8 @@ class Decision:
             low, middle, high = (about(round(own["ranges"][counted][x])) for x in ("low", "median", "high"))
             text.append(
                 f"Allowing for what is not known, one real outbreak under {called} has about {middle} infections"
-                f"{', with the aftermath' * counted.startswith('overall')} ({low} to {high} in 95% of plausible outbreaks)."
+                f"{', with the aftermath' * counted.startswith('overall')} ({low} to {high} in 95% of plausible "
+                "outbreaks)."
             )
         if not self.rivals:
             return text
@@ -102,7 +103,8 @@ class Decision:
             )
         return [
             *text,
-            f"Most worth finding out: {parameter}, which would save about {about(best['value'])} in {noun(self.told[0])}{where}.",
+            f"Most worth finding out: {parameter}, which would save about {about(best['value'])} in "
+            f"{noun(self.told[0])}{where}.",
         ]
 
 

@@ -32,8 +32,8 @@ class Information(NamedTuple):
 def information_in(values: Floats, costs: Floats) -> Information:
     """For costs by (scenario, replicate), the cheapest first, and the parameter's value in each replicate.
 
-    Each scenario's extra cost is a spline in the parameter's rank, as bent as the Bayesian information criterion allows.
-    That may be not at all, so a parameter that does not matter is worth nothing, and not whatever noise would make it.
+    Each scenario's extra cost is a spline in the parameter's rank, as bent as the Bayesian information criterion
+    allows. That may be not at all, so a parameter that does not matter is worth nothing, noise or no noise.
     """
     ordered, count = np.sort(values), len(values)
     ranks = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * count)

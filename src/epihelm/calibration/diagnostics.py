@@ -51,7 +51,9 @@ def confounded(sample: Sample, names: Sequence[str]) -> list[tuple[str, str, flo
 def about_parameters(sample: Sample, names: Sequence[str], idle: Sequence[str]) -> Iterator[str]:
     """`idle` are the uncertain parameters that cannot affect the data."""
     if unknown := [*(x for x in uninformed(sample, names) if not x.endswith(".dispersion")), *idle]:
-        yield f"The data did not inform {listed(unknown)}: the posterior is much as the prior, which is your assumption."
+        yield (
+            f"The data did not inform {listed(unknown)}: the posterior is much as the prior, which is your assumption."
+        )
     for first, second, correlation in confounded(sample, names):
         yield (
             f"The data cannot tell {first} from {second} (their correlation is {correlation:+.2f}): a "
@@ -61,7 +63,10 @@ def about_parameters(sample: Sample, names: Sequence[str], idle: Sequence[str]) 
     for name, points in zip(names, sample.points.T, strict=True):
         for end, sign in (("lowest", -1), ("highest", 1)):
             if sample.weights @ (sign * points > _EDGE) > 0.25 and not name.endswith(".dispersion"):
-                yield f"The data push {name} to the {end} values that its prior allows. Widen the prior, and calibrate again."
+                yield (
+                    f"The data push {name} to the {end} values that its prior allows. Widen the prior, and calibrate "
+                    "again."
+                )
 
 
 def _residuals(counts: Floats, predicted: Predicted) -> Floats:
@@ -108,4 +113,7 @@ def about_fit(name: str, fit: Mapping[str, float], predicted: Predicted) -> Iter
             "for measures, delays or weekday effects that the study leaves out."
         )
     elif (noise := float(np.median(predicted.dispersion))) > _LOOSE:
-        yield f"The model follows {name} only loosely: each count is taken to be off by about {np.sqrt(noise):.0%}. See the chart."
+        yield (
+            f"The model follows {name} only loosely: each count is taken to be off by about {np.sqrt(noise):.0%}. See "
+            "the chart."
+        )

@@ -79,11 +79,12 @@ def observations_of(
     start = start or first
     if (length := (last - start).days) > MAX_DAYS:
         raise InputError(
-            f"The data reach {length:,} days from step 0, over the limit of {MAX_DAYS:,}. Check the dates, or give --end."
+            f"The data reach {length:,} days from step 0, over the limit of {MAX_DAYS:,}. Check the dates, or give "
+            "--end."
         )
     series = {
         name: Counts(
-            (x.index - pd.Timestamp(start)).days.to_numpy(np.int64),
+            (pd.DatetimeIndex(x.index) - pd.Timestamp(start)).days.to_numpy(np.int64),
             x["days"].to_numpy(np.int64),
             x["value"].to_numpy(np.float64),
         )

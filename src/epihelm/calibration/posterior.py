@@ -1,42 +1,174 @@
-"""A posterior's draws as a result keeps them, and as a later run goes on from them."""
+"""What a sample of the posterior comes to: its states, its predictions, its figures and its answer."""
 
-import io
-import zipfile
-from datetime import date
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from epihelm.core.errors import InputError
-from epihelm.core.model import Model
-from epihelm.execution.saved_work import part_of, prefixed
+from epihelm.calibration import diagnostics
+from epihelm.calibration.diagnostics import Predicted
+from epihelm.calibration.filtering import Observer, Target
+from epihelm.calibration.sampler import Sample, Sampler
+from epihelm.calibration.storing import STATES, stored
+from epihelm.execution.batches import cut
+from epihelm.execution.progress import Advance, track
+from epihelm.kernels.arrays import Floats, Ints
+from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.doubt import Past
+from epihelm.models.uncertain.model import started_with
+from epihelm.models.uncertain.replaying import replay
 from epihelm.results.result import Result
+from epihelm.wording import calendar_day, listed, number, span
 
-STATES = "states.npz"
-
-
-def stored(past: Past) -> bytes:
-    """Plain arrays, with no date in the file, so that the same posterior gives the same bytes."""
-    arrays = {"steps": past.steps, "keys": past.keys, "length": np.array(past.length)}
-    arrays |= prefixed("values", past.values) | prefixed("levers", past.levers) | prefixed("ends", past.ends)
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        for name, values in arrays.items():
-            np.save(one := io.BytesIO(), values, allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), one.getvalue(), zipfile.ZIP_DEFLATED)
-    return content.getvalue()
+_LEVELS = (np.arange(2000) + 0.5) / 2000
+_CHECKED = ("infectious", "new_infections")
 
 
-def past_of(result: Result, model: Model) -> Past:
-    """Refused unless it is a calibration that succeeded, of this kind of model."""
-    if STATES not in result.files:
-        raise InputError("That result is not a calibration. Give the folder that `epihelm calibrate` wrote.")
-    about = result.summary["calibration"]
-    if about["kind"] != model.kind:
-        raise InputError(f"The calibration is of the model {about['kind']}, and this one is {model.kind}.")
-    if not about["converged"]:
-        raise InputError("That calibration's sampler failed, so it has no posterior to go on from. See its warnings.")
-    with np.load(io.BytesIO(result.files[STATES]), allow_pickle=False) as file:
-        arrays = dict(file)
-    values, levers, ends = (part_of(name, arrays) for name in ("values", "levers", "ends"))
-    last_day = date.fromisoformat(about["last_day"])
-    return Past(values, arrays["steps"], arrays["keys"], levers, int(arrays["length"]), last_day, ends, about["model"])
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    sampler: Sampler
+    sample: Sample
+    idle: list[str]
+    picked: Ints
+    """The places in the sample of some draws of equal weight."""
+
+    def replayed(self, rng: np.random.Generator) -> tuple[Past, dict[str, Predicted]]:
+        """The draws with their states, and what each leads one to expect of the data."""
+        target, (distinct, places) = self.sampler.target, np.unique(self.picked, return_inverse=True)
+        data, model = target.data, target.doubt.origin
+        last_day = data.dates(np.array([data.steps // reporting.steps_per_day(model)]))[0].date()
+        values, keys = self.sampler.values(self.sample.points[distinct]), self.sample.keys[distinct]
+        past = Past(values, target.turns, keys, data.levers, data.steps, last_day, {}, model.model_dump(mode="json"))
+        parts = cut(range(len(distinct)), max(2**25 // model.replicate_bytes, 1))
+        with track("Checking the fit", len(distinct)) as advance:
+            found = self.sampler.executor.results([partial(_course, target, past, np.array(x)) for x in parts], advance)
+        joined = {name: np.concatenate([part[name] for part in found])[places] for name in found[0]}
+        predictions = {}
+        for name, report in target.match.items():
+            mean, kept = joined[f"mean.{name}"], {x: y[places] for x, y in values.items()}
+            dispersion = np.broadcast_to(report.value(name, "dispersion", kept), len(mean))[:, None]
+            predictions[name] = Predicted(
+                mean, dispersion, reporting.counted(mean, dispersion, rng.random((*mean.shape, 2)))
+            )
+        sampled = {name: values[name][places] for name in self.sampler.names}
+        ends = {name: joined[name] for name in _CHECKED}
+        return replace(past, values=sampled, keys=keys[places], ends=ends), predictions
+
+    def result(self, past: Past, predictions: Mapping[str, Predicted], converged: bool, shortfall: list[str]) -> Result:
+        sample, names, target = self.sample, self.sampler.names, self.sampler.target
+        data, priors, values = target.data, target.doubt.priors, self.sampler.values(sample.points)
+        unknown, even = [*diagnostics.uninformed(sample, names), *self.idle], np.full(len(_LEVELS), 1 / len(_LEVELS))
+        parameters = {
+            name: (_summary(values[name], sample.weights) if name in names else _summary(prior.quantile(_LEVELS), even))
+            | {
+                "informed": name not in unknown,
+                "prior": {"text": prior.text, **_summary(prior.quantile(_LEVELS), even)},
+            }
+            for name, prior in priors.items()
+        }
+        fits = {name: diagnostics.fit_of(data.series[name].values, x) for name, x in predictions.items()}
+        misfits = [text for name, x in predictions.items() for text in diagnostics.about_fit(name, fits[name], x)]
+        about = {
+            "kind": target.doubt.origin.kind,
+            "model": past.parameters,
+            "start": str(data.start),
+            "last_day": str(past.last_day),
+            "counts": len(data),
+            "converged": converged,
+            "effective_draws": sample.effective,
+            "rounds": [{"draws": len(x.points), "particles": x.particles, "power": x.power} for x in sample.rounds],
+            "confounded": diagnostics.confounded(sample, names),
+            "fit": fits,
+        }
+        summary = {
+            "answer": shortfall if not converged else [*misfits[:1], *_answer(parameters, about, list(data.series))],
+            "warnings": [
+                *shortfall,
+                *([*misfits, *diagnostics.about_parameters(sample, names, self.idle)] if converged else []),
+            ],
+            "assumptions": _assumptions(target),
+            "parameters": parameters,
+            "calibration": about,
+        }
+        tables = {
+            "posterior": pd.DataFrame(dict(past.values)),
+            "prior": pd.DataFrame({name: priors[name].quantile(_LEVELS) for name in names}),
+            "predictions": pd.concat([_predictions(target, *each) for each in predictions.items()], ignore_index=True),
+        }
+        return Result(summary, tables, files={STATES: stored(past)})
+
+
+def _course(target: Target, past: Past, draws: Ints, advance: Advance) -> dict[str, Floats]:
+    """By draw: each series' expected counts, and some signals at the end."""
+    drawn = {name: values[draws] for name, values in past.values.items()}
+    simulation = started_with(target.doubt, past.keys[draws, 0], drawn)
+    observer = Observer(target, simulation.signals, drawn)
+    means: dict[str, Floats] = {
+        f"mean.{name}": np.empty((len(draws), len(x.values))) for name, x in target.data.series.items()
+    }
+    for step, _ in enumerate(replay(simulation, past, draws), 1):
+        for due, mean, _ in observer.after(step, simulation.signals):
+            means[f"mean.{due.name}"][:, due.place] = mean
+    advance(len(draws))
+    return means | {name: simulation.signals[name] for name in _CHECKED}
+
+
+def _summary(values: Floats, weights: Floats) -> dict[str, float]:
+    order, mean = np.argsort(values, kind="stable"), (weights * values).sum()
+    low, median, high = np.interp([0.025, 0.5, 0.975], np.cumsum(weights[order]) - weights[order] / 2, values[order])
+    return {
+        "mean": mean,
+        "sd": np.sqrt((weights * (values - mean) ** 2).sum()),
+        "ci_low": low,
+        "median": median,
+        "ci_high": high,
+    }
+
+
+def _predictions(target: Target, name: str, predicted: Predicted) -> pd.DataFrame:
+    counts = target.data.series[name]
+    low, high = np.quantile(predicted.repeated, [0.025, 0.975], axis=0, method="inverted_cdf")
+    figures = {"reported": counts.values, "mean": predicted.mean.mean(axis=0), "low": low, "high": high}
+    return pd.DataFrame({"series": name, "date": target.data.dates(counts.last), **figures})
+
+
+def _answer(parameters: Mapping[str, Mapping[str, Any]], about: Mapping[str, Any], series: list[str]) -> list[str]:
+    learnt = [
+        f"{name} is about {number(x['mean'])} ({span(x['ci_low'], x['ci_high'])})"
+        for name, x in parameters.items()
+        if x["informed"] and not name.endswith(".dispersion")
+    ]
+    source = f"{about['counts']:,} counts of {listed(series)} up to {calendar_day(about['last_day'])}"
+    if not learnt:
+        return [f"The {source} tell next to nothing about the parameters: they are as uncertain as before."]
+    return [
+        f"From {source}, {listed(learnt)}.",
+        "Each range is a 95% credible interval: given the model, the value lies in it with a chance of 95%.",
+    ]
+
+
+def _assumptions(target: Target) -> list[str]:
+    def seen(name: str, report: reporting.Report) -> str:
+        share = f"{report.share:.0%}" if isinstance(report.share, int | float) else "an estimated share"
+        return f"{name} counts {share} of {report.signal}" + f", {report.delay:g} days late on average" * bool(
+            report.delay
+        )
+
+    step = "half a day" if reporting.steps_per_day(target.doubt.origin) > 1 else "a day"
+    held = (
+        f"The measures in force were those given for {listed(target.data.levers)}."
+        if target.data.levers
+        else (
+            "No measures were in force. If some were, give calibrate.policy, or their effect is put down to the "
+            "parameters."
+        )
+    )
+    return [
+        f"Step 0 is {calendar_day(target.data.start)}, and a step is {step}. {held}",
+        f"{'; '.join(seen(*each) for each in target.match.items())}. Counts have independent negative binomial noise.",
+        "The posterior holds only as far as the model's rules and its other parameters are right.",
+        *target.data.notes,
+    ]

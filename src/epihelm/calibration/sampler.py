@@ -133,7 +133,13 @@ class Sampler:
         # Estimates that come out low waste a draw each. It is those that come out high that upset the weights.
         repeats = found.log_likelihood[count:]
         noise = 2 * float((np.maximum(repeats - np.median(repeats), 0) ** 2).mean()) if probe else 0
-        return Round(proposal, points, Filtered(*(x[:count] for x in found)), particles, power), noise
+        return Round(
+            proposal,
+            points,
+            Filtered(found.log_likelihood[:count], found.keys[:count], found.infections[:count]),
+            particles,
+            power,
+        ), noise
 
     def _filter(self, label: str, drawn: Mapping[str, Floats], seeds: Keys, particles: int) -> Arrays:
         model, slots = self.target.doubt.central, self.executor.slots

@@ -20,7 +20,8 @@ class CalibrateSettings(Parameters):
     )
     draws: int | None = parameter(
         None,
-        "The effective sample size to reach; if left out, 200 (2,000 for a model without chance), or fewer if that takes over a few minutes.",
+        "The effective sample size to reach; if left out, 200 (2,000 for a model without chance), or fewer if that "
+        "takes over a few minutes.",
         ge=20,
         le=20_000,
     )

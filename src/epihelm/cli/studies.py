@@ -50,7 +50,7 @@ def _work_on(
     aftermath: bool | None = None,
     start_from: Path | None = None,
 ) -> None:
-    from epihelm.calibration.posterior import STATES
+    from epihelm.calibration.storing import STATES
     from epihelm.cli.output import on_stderr
     from epihelm.results.provenance import make_request
     from epihelm.results.result import Result

@@ -182,6 +182,6 @@ class Model(Parameters):
 
 
 def may_take_arrays(model: Model, names: Iterable[str]) -> bool:
-    """Whether it is safe to try the model with arrays for these parameters. Compiled code must never get one unasked."""
+    """Whether it is safe to try the model with arrays for these parameters. Compiled code must not get one unasked."""
     allowed = model._taken_as_arrays
     return allowed is None or set(names) <= {*allowed, *weight_names(type(model))}

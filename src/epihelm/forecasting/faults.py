@@ -49,7 +49,7 @@ def _with_batches(series: Series) -> Series:
     edges, days, longest = np.flatnonzero(np.diff(empty, prepend=False, append=False)), len(daily), 0
     for first, after in edges.reshape(-1, 2).tolist():
         run, before = after - first, series.daily[max(first - WEEK, 0) : first]
-        level = np.nansum(before) / max(np.count_nonzero(~np.isnan(before)), 1)
+        level = np.nansum(before) / (np.count_nonzero(~np.isnan(before)) or 1)
         weekly = (
             first >= 2 * WEEK
             and (empty[first - WEEK : after - WEEK] & empty[first - 2 * WEEK : after - 2 * WEEK]).all()

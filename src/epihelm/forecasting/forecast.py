@@ -146,8 +146,8 @@ def _history(present: Present, dates: pd.DatetimeIndex) -> pd.DataFrame:
     totals, used = np.nansum(days, axis=1).round(), present.filled.sum(axis=1)
     whole = ~np.isnan(by_week(present.trusted.daily)).any(axis=1) & (used <= 1.02 * totals + 0.5)
     columns = {"date": dates[::-WEEK][::-1], "value": totals, "complete": whole}
-    return pd.DataFrame({"location": series.location, "target": series.target, **columns}).loc[
-        ~np.isnan(days).all(axis=1)
+    return pd.DataFrame({"location": series.location, "target": series.target, **columns}).iloc[
+        np.flatnonzero(~np.isnan(days).all(axis=1))
     ]
 
 

@@ -70,7 +70,7 @@ def read_hub_table(data: Origin | Sequence[Origin], reading: Reading) -> HubTabl
         rows = rows.groupby(keys, dropna=False, as_index=False).agg(
             value=("value", "sum"), population=("population", "last")
         )
-        rows = rows.assign(as_of=pd.NaT, others=0)
+        rows = rows.assign(as_of=np.datetime64("NaT", "s"), others=0)
     if repeats := (again := rows.duplicated([*keys, "as_of", "value", "others"])).sum():
         notes.append(f"{repeats:,} rows repeat another, and are left out.")
         rows = rows[~again]
@@ -137,7 +137,8 @@ def _as_additions(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         before = ordered.groupby([*keys, "as_of"], dropna=False)["value"].shift()
         if (before >= 5).sum() >= 10 and (ordered["value"] >= before)[before >= 5].mean() > 0.95:
             raise InputError(
-                "A date's value hardly ever falls from one report_date to the next, so it seems to be the count so far, "
+                "A date's value hardly ever falls from one report_date to the next, so it seems to be the count so "
+                "far, "
                 "and not what each report added. Give --column as_of=report_date."
             )
     if not rows["as_of"].count():
@@ -186,14 +187,14 @@ def _panel(rows: pd.DataFrame, population: int | None) -> tuple[Panel, tuple[str
     if population and rows["location"].nunique() > 1:
         raise InputError("--population is one number, and there are several places. Give them a column 'population'.")
     dates = pd.date_range(rows["date"].min() - pd.Timedelta(days=WEEK - 1), rows["date"].max(), unit="s")
-    apart = {target: _apart(pd.DatetimeIndex(np.unique(own["date"]))) for target, own in rows.groupby("target")}
+    apart = {str(target): _apart(pd.DatetimeIndex(np.unique(own["date"]))) for target, own in rows.groupby("target")}
     sizes, found, caveats = rows.sort_values("date").groupby("location")["population"].last(), [], []
     for (target, location), own in groups:
         name, size = f"{target} in {location}", population or sizes[str(location)]
         if not own["value"].count():
             caveats.append(f"There is no value for {name}, so it has no forecast.")
             continue
-        last, lengths, values = _periods(own, dates, name, apart[target])
+        last, lengths, values = _periods(own, dates, name, apart[str(target)])
         caveats += _check_counts(name, values, size)
         known, arrivals = own.dropna(subset=["value", "report_date"]), None
         if len(known):
@@ -213,10 +214,10 @@ def _periods(rows: pd.DataFrame, dates: pd.DatetimeIndex, name: str, usual: Ints
     counts = rows.groupby("date")["value"].sum(min_count=1)
     gaps = _apart(pd.DatetimeIndex(counts.dropna().index))
     judged = gaps if len(gaps) >= 2 or not len(usual) else usual
-    weekly = len(judged) > 0 and (not (judged % WEEK).any() or np.median(judged) == WEEK and judged.min() >= 4)
-    counts = (
-        counts[counts.notna() | ((counts.index - counts.last_valid_index()).days % WEEK == 0)] if weekly else counts
-    )
+    weekly = len(judged) > 0 and (not (judged % WEEK).any() or (np.median(judged) == WEEK and judged.min() >= 4))
+    if weekly:
+        days = pd.DatetimeIndex(counts.index)
+        counts = counts[counts.notna() | (days.day_of_week == days[counts.notna()][-1].day_of_week)]
     late = rows["report_date"].count() > 0 and not rows["as_of"].count() and len(rows) > len(counts)
     step = WEEK if weekly else 1
     sparse = counts.notna().all() and (counts > 0).all() and counts.min() <= 3 and gaps.max(initial=0) > step

@@ -135,7 +135,7 @@ def doubts_about(present: Present) -> list[str]:
     """Sentences with {} where the series is to be named."""
     cleaning, totals = present.cleaning, present.filled.sum(axis=1)
     stale = not cleaning.incomplete and present.unreported >= WEEK
-    *_, older, before, last = 0, 0, *totals
+    older, before, last = np.pad(totals, (2, 0))[-3:]
     leap = last >= max(4 * before, 50) and 10 <= before <= 1.5 * older
     settled = (
         np.count_nonzero(present.completion.partial.share[present.trusted.ends] > 0.95) if present.completion else 1

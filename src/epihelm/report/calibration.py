@@ -34,8 +34,10 @@ def calibration_sections(result: Reportable) -> list[Section]:
     charts = {"prior-posterior": partial(_prior_chart, tables["prior"], tables["posterior"])}
     charts |= {"pairs": partial(_pairs_chart, tables["posterior"])} if tables["posterior"].shape[1] > 1 else {}
     text = (
-        f"The sampler {'reached' if about['converged'] else 'did not reach'} the posterior, with {about['effective_draws']:,.0f} "
-        f"effective draws from {sum(x['draws'] for x in about['rounds']):,} in {len(about['rounds'])} rounds. Each of the "
+        f"The sampler {'reached' if about['converged'] else 'did not reach'} the posterior, with "
+        f"{about['effective_draws']:,.0f} "
+        f"effective draws from {sum(x['draws'] for x in about['rounds']):,} in {len(about['rounds'])} rounds. Each of "
+        "the "
         f"last had {about['rounds'][-1]['particles']:,} runs behind it."
     )
     return [
@@ -95,14 +97,14 @@ def _prior_chart(prior: pd.DataFrame, posterior: pd.DataFrame) -> Chart:
             "kind:N", scale=alt.Scale(domain=["prior", "posterior"], range=["#b8c1cc", style.ACCENT]), title=None
         ),
     )
-    frames = chart.facet(alt.Facet("parameter:N", sort=list(posterior), title=None), columns=3)
+    frames = chart.facet(alt.Facet("parameter:N", sort=list(posterior.columns), title=None), columns=3)
     text = "The prior is what was assumed, and the posterior what is left of it after the data."
     return style.finish(frames.resolve_scale(x="independent", y="independent"), "Prior against posterior", text)
 
 
 def _pairs_chart(posterior: pd.DataFrame) -> Chart:
     links = posterior.corr("spearman").abs().fillna(0)
-    pairs = sorted(combinations(posterior, 2), key=lambda pair: -links[pair[0]][pair[1]])[:_PAIRS]
+    pairs = sorted(combinations(posterior.columns, 2), key=lambda pair: -links[pair[0]][pair[1]])[:_PAIRS]
     names, some = [f"{y} (up) against {x}" for x, y in pairs], posterior[:_POINTS]
     rows = pd.concat(
         pd.DataFrame({"pair": name, "x": some[x], "y": some[y]}) for name, (x, y) in zip(names, pairs, strict=True)

@@ -35,7 +35,8 @@ def decision_sections(result: Reportable) -> list[Section]:
         )
         charts["information"] = partial(_information_chart, result.tables["information"], figures["cost"])
         text.append(
-            "Regret is what a scenario costs above whichever turns out best. The saving from knowing a parameter is the "
+            "Regret is what a scenario costs above whichever turns out best. The saving from knowing a parameter is "
+            "the "
             "expected value of perfect information about it. Both are in the cost's unit, and are rough under some "
             "hundreds of replicates."
         )

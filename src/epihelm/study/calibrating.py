@@ -7,8 +7,8 @@ from typing import Any, Unpack
 from epihelm import overrides
 from epihelm.analysis.runs import checked_model, checked_seed
 from epihelm.calibration.calibrating import calibrate_target, target_of
-from epihelm.calibration.posterior import past_of
 from epihelm.calibration.settings import CalibrateSettings
+from epihelm.calibration.storing import past_of
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
 from epihelm.data.country import Data, Reading

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from epihelm.analysis.aftermath import asked_for
-from epihelm.calibration.posterior import past_of
+from epihelm.calibration.storing import past_of
 from epihelm.core.errors import InputError, inside, newer_format, suggest
 from epihelm.core.model import Model
 from epihelm.core.parameters import trait, weight_names
@@ -142,7 +142,7 @@ def study_from(
     files = _Files(folder)
     stated = _build_model(table.model, table.objective, files)
     model = made_uncertain(
-        stated, table.uncertain or {}, table.reporting or {}, start_from and past_of(start_from, stated)
+        stated, table.uncertain or {}, table.reporting or {}, past_of(start_from, stated) if start_from else None
     )
     scenarios: dict[str, tuple[Model, Policy]] = {}
     for entry in table.scenarios or (ScenarioTable(name="baseline"),):

@@ -220,7 +220,9 @@ def _steps_together(doubt: Doubt) -> bool:
 def _priced_together(doubt: Doubt) -> bool:
     keys, model, rng = replicate_keys(0, _TRIAL_KEYS), doubt.central, np.random.default_rng(0)
     columns = doubt.columns(doubt.draw(keys))
-    signals = {x.name: rng.random(len(keys)) * (model.population if x.unit == "people" else 1) for x in model.signals}
+    signals: dict[str, Array] = {
+        x.name: rng.random(len(keys)) * (model.population if x.unit == "people" else 1) for x in model.signals
+    }
     signals |= {x.name: rng.uniform(x.low, x.high, len(keys)) for x in model.levers} | {"step": _TRIAL_KEYS}
     signals |= {DRAWN + name: values for name, values in columns.items()}
     return _same(doubt.of_rows(columns).cost(signals), _by_draw(doubt, signals, lambda model: model.cost))

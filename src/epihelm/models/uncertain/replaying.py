@@ -40,7 +40,8 @@ def check_ends(simulation: Simulation, doubt: Doubt, draws: Ints) -> None:
     raise InputError(
         "This model does not lead to the states that were calibrated. "
         + (
-            f"It differs in {listed(changed)}. Change that in a scenario, where it acts from the last day of the data on, "
+            f"It differs in {listed(changed)}. Change that in a scenario, where it acts from the last day of the data "
+            "on, "
             "or calibrate again."
             if changed
             else "Its rules, or epihelm's, have changed since. Calibrate again."

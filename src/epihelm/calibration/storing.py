@@ -1,0 +1,42 @@
+"""A posterior's draws as a result keeps them, and as a later run goes on from them."""
+
+import io
+import zipfile
+from datetime import date
+
+import numpy as np
+
+from epihelm.core.errors import InputError
+from epihelm.core.model import Model
+from epihelm.execution.saved_work import part_of, prefixed
+from epihelm.models.uncertain.doubt import Past
+from epihelm.results.result import Result
+
+STATES = "states.npz"
+
+
+def stored(past: Past) -> bytes:
+    """Plain arrays, with no date in the file, so that the same posterior gives the same bytes."""
+    arrays = {"steps": past.steps, "keys": past.keys, "length": np.array(past.length)}
+    arrays |= prefixed("values", past.values) | prefixed("levers", past.levers) | prefixed("ends", past.ends)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, values in arrays.items():
+            np.save(one := io.BytesIO(), values, allow_pickle=False)
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), one.getvalue(), zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def past_of(result: Result, model: Model) -> Past:
+    """Refused unless it is a calibration that succeeded, of this kind of model."""
+    if STATES not in result.files:
+        raise InputError("That result is not a calibration. Give the folder that `epihelm calibrate` wrote.")
+    about = result.summary["calibration"]
+    if about["kind"] != model.kind:
+        raise InputError(f"The calibration is of the model {about['kind']}, and this one is {model.kind}.")
+    if not about["converged"]:
+        raise InputError("That calibration's sampler failed, so it has no posterior to go on from. See its warnings.")
+    with np.load(io.BytesIO(result.files[STATES]), allow_pickle=False) as file:
+        arrays = dict(file)
+    values, levers, ends = (part_of(name, arrays) for name in ("values", "levers", "ends"))
+    last_day = date.fromisoformat(about["last_day"])
+    return Past(values, arrays["steps"], arrays["keys"], levers, int(arrays["length"]), last_day, ends, about["model"])

@@ -240,3 +240,23 @@ def test_the_command_repeats_on_any_workers_and_after_a_resume_and_leads_to_a_po
         "mask_weight",
     }
     assert "comes from the calibration" in cli("run", "study.toml", "--from", "one", "--set", "model.r0=2")[2]
+
+
+def test_what_could_not_act_after_the_data_is_refused(fitted):
+    later = eh.uncertain(MODEL, start_from=fitted)
+    with pytest.raises(eh.InputError, match=r"initial_infected.*how a run begins"):
+        later.replace(initial_infected=50)
+    assert later.replace(gamma=0.5).gamma == 0.5
+    with pytest.raises(eh.InputError, match="another prior"):
+        eh.uncertain(MODEL, {"beta": (2, 3)}, start_from=fitted)
+    with pytest.raises(eh.InputError, match="calibrated in beta"):
+        eh.uncertain(MODEL.replace(beta=3), start_from=fitted)
+    with pytest.raises(eh.InputError, match=r"differs in uncertain\.gamma"):
+        eh.simulate(eh.uncertain(MODEL, {"gamma": (0.5, 0.9)}, start_from=fitted), replicates=4)
+
+
+def test_a_held_r0_holds_through_a_calibration_and_after_it():
+    model = MODEL.replace(r0=3)
+    result = fit(reported(model), {"r0": 3, "gamma": (0.1, 0.6)}, model)
+    runs = eh.simulate(eh.uncertain(model, start_from=result), replicates=5).series
+    assert np.allclose(runs["drawn_beta"] / runs["drawn_gamma"], 3) and runs["drawn_gamma"].nunique() > 1

@@ -242,3 +242,57 @@ def test_the_initially_exposed_turn_infectious_and_admissions_fill_the_beds():
     series = eh.simulate(model, replicates=1).series
     assert series["infectious"].iloc[[2, -1]].tolist() == [0, 500]
     assert series["new_admissions"].sum() == series[["ward", "icu"]].iloc[-1].sum() > 0
+
+
+def drawn_r0(model):
+    series = eh.simulate(model, replicates=6).series
+    return series.get("drawn_beta", model.beta) / series["drawn_gamma"]
+
+
+def test_a_stated_r0_holds_when_a_period_is_uncertain(tmp_path):
+    (study := tmp_path / "s.toml").write_text(
+        '[model]\nkind = "seir"\nsteps = 5\nr0 = 2\n[uncertain]\ninfectious_period = { low = 2, high = 9 }'
+    )
+    assert np.allclose(drawn_r0(eh.load_study(study).model), 2)
+    assert np.allclose(drawn_r0(eh.uncertain(SMALL, {"r0": 2, "gamma": (0.1, 0.5)})), 2)
+    free = eh.uncertain(SMALL, {"gamma": (0.1, 0.5)})
+    assert np.ptp(drawn_r0(free)) > 1 and any("r0 changes with gamma" in text for text in free.assumptions)
+
+
+def test_a_change_is_not_cancelled_by_more_doubt():
+    shorter = eh.uncertain(SMALL, {"r0": (2, 3)}).replace(gamma=0.9)
+    again = eh.uncertain(shorter, {"mask_weight": (0, 1)})
+    assert eh.simulate(again, replicates=9).outcomes.equals(eh.simulate(shorter, replicates=9).outcomes)
+
+
+def test_a_parameter_that_sets_a_lever_cannot_be_uncertain():
+    with pytest.raises(eh.InputError, match="lever's range or default"):
+        eh.load_study("india", {"uncertain.initial_stringency": [10, 90]})
+
+
+def test_equations_with_uncertain_parameters_are_not_called_exact_and_warn_once():
+    result = eh.load_study("india", {"uncertain.beta": [0.3, 0.6], "replicates": 6}).run()
+    assert not any("are exact" in text for text in result.summary["assumptions"])
+    assert len(result.warnings) <= len(eh.load_study("india").run().warnings) + 6
+
+
+def test_code_that_misreads_an_array_late_in_a_run_is_stepped_draw_by_draw():
+    class Late(eh.SEIR):
+        _taken_as_arrays = None
+
+        def start(self, keys):
+            simulation = super().start(keys)
+            simulation.__class__ = type("Slipping", (type(simulation),), {"observe": observe})
+            return simulation
+
+    def observe(self):
+        seen = dict(super(type(self), self).observe())
+        return seen | {"infectious": seen["infectious"] + (self.clock > 80) * np.max(self.model.beta)}
+
+    assert not draws_apart(eh.uncertain(Late(steps=70, importation=1), {"beta": (0.2, 2)}))
+    assert draws_apart(eh.uncertain(Late(steps=100, importation=1), {"beta": (0.2, 2)}))
+
+
+def test_too_few_replicates_give_no_range_in_words():
+    answer = eh.compare(eh.uncertain(SMALL, {"r0": (1, 4)}), MASKS, replicates=10).result().answer
+    assert "40 replicates or more" in answer and "95% of plausible" not in answer

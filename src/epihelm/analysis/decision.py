@@ -17,6 +17,8 @@ from epihelm.models.uncertain.model import doubt_of
 from epihelm.wording import about, likelihood, number
 
 _MOST_CHARTED = 6
+_FEWEST = 39
+"""The least and the greatest of so many runs hold 95% of new ones."""
 _WORTH_SAYING = 0.001
 """Of the best scenario's cost."""
 
@@ -77,6 +79,11 @@ class Decision:
     def in_words(self, name: str, called: str | None = None) -> list[str]:
         """The range of outcomes under one scenario, how often it is the best, and what to find out."""
         own, called = self.figures["scenarios"][name], called or f"'{name}'"
+        if (runs := self._costs.shape[1]) < _FEWEST:
+            return [
+                f"To give the range of outcomes that the uncertain parameters allow, use {_FEWEST + 1} replicates or "
+                "more."
+            ]
         counted = next((x for x in own["ranges"] if x.endswith("infections")), None)
         text = []
         if counted:
@@ -89,9 +96,9 @@ class Decision:
         if not self.rivals:
             return text
         costs = self._costs[list(self.outcomes).index(name)]
-        text.append(
-            f"No other scenario here costs less in {likelihood((costs <= self._costs.min(axis=0)).mean())} of them."
-        )
+        share = (costs <= self._costs.min(axis=0)).mean()
+        how_often = f"any of the {runs:,} simulated" if share == 1 else f"{likelihood(share)} of them"
+        text.append(f"No other scenario here costs less in {how_often}.")
         parameter, best = next(iter(self.figures["information"].items()))
         if best["value"] <= _WORTH_SAYING * abs(self._costs[0].mean()):
             return [*text, "Knowing any one parameter would hardly improve the choice."]

@@ -1,5 +1,6 @@
 """The replicates of one scenario, as tables."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from epihelm.core.signals import Signals
 from epihelm.execution.batches import Batch, cut
 from epihelm.execution.executor import Threads
 from epihelm.execution.trace import Trace
+from epihelm.models.uncertain.model import doubt_of
 from epihelm.policies.rules import scaling_warnings
 
 _CELLS_AT_ONCE = 2**20
@@ -63,9 +65,21 @@ class Replicates:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust these runs."""
+        caveats = self._trace.caveats()
+        if doubt_of(self.model):
+            # Each draw may give the same warning with figures of its own. The first stands for them all.
+            kinds: dict[str, list[str]] = {}
+            for text in caveats:
+                kinds.setdefault(re.sub(r"\d[\d.,e+-]*", "", text), []).append(text)
+            caveats = {
+                alike[0] + " (Figures differ between runs.)" * (len(alike) > 1): min(
+                    sum(caveats[x] for x in alike), len(self)
+                )
+                for alike in kinds.values()
+            }
         return scaling_warnings(self.policy, self.model) + [
             text if count == len(self) else f"In {count:,} of {len(self):,} runs: {text}"
-            for text, count in self._trace.caveats().items()
+            for text, count in caveats.items()
         ]
 
 
@@ -106,6 +120,9 @@ def line_list_in_parts(runs: Replicates) -> Iterator[pd.DataFrame]:
 
 def describe_model(model: Model) -> dict[str, Any]:
     """All that a report needs to know about a model."""
+    day = getattr(model, "start_date", None)
+    if day and (doubt := doubt_of(model)) and doubt.past:
+        day = doubt.past.last_day
     return {
         "kind": model.kind,
         "population": model.population,
@@ -113,7 +130,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "ensemble": model.ensemble,
         "headline": model.headline,
         "step_unit": model.step_unit,
-        "start_date": (day := getattr(model, "start_date", None)) and day.isoformat(),
+        "start_date": day and day.isoformat(),
         "r0": model.reproduction_numbers() if isinstance(model, Reproducing) else None,
         "flows": [signal.name for signal in model.signals if signal.flow],
         "panels": [asdict(panel) for panel in model.panels],

@@ -23,7 +23,7 @@ from epihelm.kernels.arrays import Floats
 from epihelm.kernels.draws import private_seed, replicate_keys
 from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.doubt import Doubt
-from epihelm.models.uncertain.model import doubt_of, name_is_drawn, plain, started_with
+from epihelm.models.uncertain.model import doubt_of, name_is_drawn, plain, started_with, still_held
 from epihelm.results.result import Result
 from epihelm.wording import listed
 
@@ -58,7 +58,9 @@ def target_of(model: Model, data: Data, reading: Reading, settings: CalibrateSet
                 "Check both."
             )
     quiet = {"line_list": False} if getattr(origin, "line_list", False) else {}
-    return Target(Doubt(origin, priors, changes=({"steps": found.steps, **quiet},)), match, found)
+    return Target(
+        Doubt(origin, priors, changes=({"steps": found.steps, **quiet},), held=still_held(doubt)), match, found
+    )
 
 
 def calibrate_target(

@@ -41,7 +41,17 @@ class Posterior:
         data, model = target.data, target.doubt.origin
         last_day = data.dates(np.array([data.steps // reporting.steps_per_day(model)]))[0].date()
         values, keys = self.sampler.values(self.sample.points[distinct]), self.sample.keys[distinct]
-        past = Past(values, target.turns, keys, data.levers, data.steps, last_day, {}, model.model_dump(mode="json"))
+        past = Past(
+            values,
+            target.turns,
+            keys,
+            data.levers,
+            data.steps,
+            last_day,
+            {},
+            model.model_dump(mode="json"),
+            target.doubt.held,
+        )
         parts = cut(range(len(distinct)), max(2**25 // model.replicate_bytes, 1))
         with track("Checking the fit", len(distinct)) as advance:
             found = self.sampler.executor.results([partial(_course, target, past, np.array(x)) for x in parts], advance)
@@ -87,6 +97,7 @@ class Posterior:
             "answer": shortfall if not converged else [*misfits[:1], *_answer(parameters, about, list(data.series))],
             "warnings": [
                 *shortfall,
+                *data.warnings,
                 *([*misfits, *diagnostics.about_parameters(sample, names, self.idle)] if converged else []),
             ],
             "assumptions": _assumptions(target),
@@ -158,14 +169,12 @@ def _assumptions(target: Target) -> list[str]:
         )
 
     step = "half a day" if reporting.steps_per_day(target.doubt.origin) > 1 else "a day"
-    held = (
-        f"The measures in force were those given for {listed(target.data.levers)}."
-        if target.data.levers
-        else (
-            "No measures were in force. If some were, give calibrate.policy, or their effect is put down to the "
-            "parameters."
-        )
-    )
+    given, levers = target.data.levers, target.doubt.origin.levers
+    usual = [f"{x.name} stayed at {x.default:g}" for x in levers if x.default and x.name not in given]
+    said = [f"the measures in force were those given for {listed(given)}", *usual] if given else usual
+    held = f"It is taken that {listed(said or ['no measures were in force'])}."
+    if levers and not given:
+        held += " If not, give calibrate.policy, or the difference is put down to the parameters."
     return [
         f"Step 0 is {calendar_day(target.data.start)}, and a step is {step}. {held}",
         f"{'; '.join(seen(*each) for each in target.match.items())}. Counts have independent negative binomial noise.",

@@ -19,6 +19,7 @@ def stored(past: Past) -> bytes:
     """Plain arrays, with no date in the file, so that the same posterior gives the same bytes."""
     arrays = {"steps": past.steps, "keys": past.keys, "length": np.array(past.length)}
     arrays |= prefixed("values", past.values) | prefixed("levers", past.levers) | prefixed("ends", past.ends)
+    arrays |= prefixed("held", {name: np.array(value) for name, value in past.held.items()})
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         for name, values in arrays.items():
             np.save(one := io.BytesIO(), values, allow_pickle=False)
@@ -39,4 +40,17 @@ def past_of(result: Result, model: Model) -> Past:
         arrays = dict(file)
     values, levers, ends = (part_of(name, arrays) for name in ("values", "levers", "ends"))
     last_day = date.fromisoformat(about["last_day"])
-    return Past(values, arrays["steps"], arrays["keys"], levers, int(arrays["length"]), last_day, ends, about["model"])
+    held = {name: float(value) for name, value in part_of("held", arrays).items()}
+    priors = {name: x["prior"]["text"] for name, x in result.summary["parameters"].items()}
+    return Past(
+        values,
+        arrays["steps"],
+        arrays["keys"],
+        levers,
+        int(arrays["length"]),
+        last_day,
+        ends,
+        about["model"],
+        held,
+        priors,
+    )

@@ -16,6 +16,10 @@ from epihelm.core.simulation import Simulation
 from epihelm.kernels.arrays import Array, Keys
 
 MAX_STEPS = 100_000
+NO_CHANCE = (
+    "The equations have no chance in them, so there are no intervals: the figures are exact for these parameters, and "
+    "say nothing of how wrong the parameters may be."
+)
 
 
 class Model(Parameters):
@@ -179,6 +183,11 @@ class Model(Parameters):
         if name not in by_name:
             raise InputError.in_fields({"signal": f"{self.kind} has no signal '{name}'. {suggest(name, by_name)}"})
         return by_name[name]
+
+
+def vouches_for_arrays(model: Model) -> bool:
+    """Whether the model lists the parameters that it takes as arrays."""
+    return model._taken_as_arrays is not None
 
 
 def may_take_arrays(model: Model, names: Iterable[str]) -> bool:

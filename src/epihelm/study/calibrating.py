@@ -34,7 +34,7 @@ def uncertain(
     Args:
         model: Any model, your own included.
         priors: For each uncertain parameter or price: `(low, high)`, a dict such as `{"distribution": "lognormal",
-            "median": 3, "sigma": 0.2}`, or a frozen SciPy distribution.
+            "median": 3, "sigma": 0.2}`, or a frozen SciPy distribution. A number for `r0` holds it in every draw.
         reporting: Signals as they are reported, such as `{"cases": {"signal": "new_infections", "share": 0.3,
             "delay": 4}}`. If given, policies and environments see only these.
         start_from: What `calibrate` returned, or its folder. Runs then begin on the last day of its data, with

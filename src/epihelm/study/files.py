@@ -12,12 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from epihelm import overrides
-from epihelm.core.errors import InputError, choose
+from epihelm.core.errors import InputError, choose, inside
 from epihelm.core.model import Model
 from epihelm.core.parameters import overlaid, targets_of
 from epihelm.data.reading.decoding import decode, read_bytes
 from epihelm.models import model_class
-from epihelm.models.uncertain.model import doubt_of
 from epihelm.overrides import Overrides
 from epihelm.results.folder import load_result
 from epihelm.results.result import Result, result_of
@@ -96,11 +95,12 @@ def build_study(
             twin.pop(path[1], None)
         overrides.assign(document, path, value)
     _displace(document, edits)
-    study = study_from(document, folder, unedited if isinstance(unedited, dict) else None, start_from)
-    if (doubt := doubt_of(study.model)) and doubt.past:
-        for name in _fixed(type(study.model), doubt.past.values, edits):
+    if start_from and "posterior" in start_from.tables and isinstance(document.get("model"), dict):
+        with inside("model.kind"):
+            kind = model_class(document["model"].get("kind"))
+        for name in _fixed(kind, list(start_from.tables["posterior"]), edits):
             raise InputError(f"{name} comes from the calibration, so it cannot be set. Change it in a scenario.")
-    return study
+    return study_from(document, folder, unedited if isinstance(unedited, dict) else None, start_from)
 
 
 def result_at(given: Result | str | Path) -> Result:

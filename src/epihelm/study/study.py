@@ -142,7 +142,11 @@ def study_from(
     files = _Files(folder)
     stated = _build_model(table.model, table.objective, files)
     model = made_uncertain(
-        stated, table.uncertain or {}, table.reporting or {}, past_of(start_from, stated) if start_from else None
+        stated,
+        table.uncertain or {},
+        table.reporting or {},
+        past_of(start_from, stated) if start_from else None,
+        table.model,
     )
     scenarios: dict[str, tuple[Model, Policy]] = {}
     for entry in table.scenarios or (ScenarioTable(name="baseline"),):

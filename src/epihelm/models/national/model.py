@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epihelm.core.declarations import Lever, Panel, Signal
+from epihelm.core.model import NO_CHANCE
 from epihelm.core.protocols import Plan
 from epihelm.core.signals import Objective, Signals
 from epihelm.core.simulation import Simulation
@@ -86,8 +87,7 @@ class National(NationalParameters):
             "Immunity from infection or vaccination is complete and lasts. There are no variants, seasons or deaths.",
             f"{self.importation:g} infections a day come from outside.",
             "GDP follows that day's stringency alone, by a curve fitted to a correlation, which need not be a cause.",
-            "The equations have no chance in them, so there are no intervals: the figures are exact for these "
-            "parameters, and say nothing of how wrong the parameters may be.",
+            NO_CHANCE,
         )
 
     def start(self, keys: Keys) -> NationalSimulation:

@@ -1,7 +1,8 @@
 """All that sets an uncertain model apart from the plain one, and the plain model that one draw comes to."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -39,6 +40,9 @@ class Past:
     """By draw: some signals at the last step, by which a state that is made again is checked."""
     parameters: Mapping[str, Any]
     """Those of the model that was calibrated."""
+    held: Mapping[str, float]
+    priors: Mapping[str, str] = field(default_factory=dict)
+    """In words."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Doubt:
     past: Past | None = None
     changes: tuple[Mapping[str, Any], ...] = ()
     """A scenario's, which act on top of the draw and so can fix a parameter."""
+    held: Mapping[str, float] = field(default_factory=dict)
+    """A stated `r0`, which is worked out again for each draw of the parameters that it depends on."""
     checks: dict[object, bool] = field(default_factory=dict, compare=False, repr=False)
     """What has been found out about how the model can be run. All its variants share this."""
 
@@ -68,7 +74,7 @@ class Doubt:
     def fields(self) -> list[str]:
         """The model's own parameters that differ between draws."""
         kind = type(self.origin)
-        found = dict.fromkeys(targets_of(kind, [name for name in self.names if "." not in name]))
+        found = dict.fromkeys(targets_of(kind, [name for name in (*self.names, *self.held) if "." not in name]))
         for changes in self.changes:
             found = {name: None for name in found if name not in targets_of(kind, changes)}
             found |= dict.fromkeys(calibrated_by(kind, changes).values())
@@ -88,7 +94,7 @@ class Doubt:
         """By row, the value of each of `fields`."""
         own = {name: values for name, values in drawn.items() if "." not in name}
         kind, size = type(self.origin), len(next(iter(drawn.values()), ()))
-        named = [*own, *(name for changes in self.changes for name in changes)]
+        named = [*own, *self.held, *(name for changes in self.changes for name in changes)]
         if own and targets_of(kind, named) != named:
             rows, places = np.unique(np.column_stack(list(own.values())), axis=0, return_inverse=True)
             models = [self.of_draw(dict(zip(own, row, strict=True))) for row in rows.tolist()]
@@ -103,6 +109,7 @@ class Doubt:
 
     def of_draw(self, values: Mapping[str, float]) -> Model:
         """A drawn `r0` is worked out after the other draws, so that it is the R0, and before a scenario's changes."""
+        values = {**self.held, **values}
         last = {name: values[name] for name in calibrated_by(type(self.origin), values) if name in values}
         try:
             model = self.origin.replace(**{name: x for name, x in values.items() if name not in last})
@@ -152,8 +159,6 @@ def _is_whole(kind: type[Model], name: str) -> bool:
 
 def priors_for(model: Model, given: Mapping[str, Any]) -> dict[str, Prior]:
     """Each entry of `[uncertain]`, checked against its parameter's range."""
-    if not isinstance(given, Mapping):
-        raise InputError("must be a table, such as { beta = { low = 0.2, high = 1.2 } }.")
     kind, found = type(model), {}
     numeric = [name for name in kind.model_fields if _types(kind, name) and name not in model.size_parameters]
     for name, entry in given.items():
@@ -174,4 +179,32 @@ def priors_for(model: Model, given: Mapping[str, Any]) -> dict[str, Prior]:
         raise InputError(f"{' and '.join(twins)} set the same thing. Keep one.")
     for level in (0.0, 1.0):
         Doubt(model, found).of_draw({name: float(prior.quantile(level)) for name, prior in found.items()})
+    for name in (x for x in found if any(_controls(end) != _controls(model) for end in _at_ends(model, found, x))):
+        raise InputError.in_fields({name: "cannot be uncertain, since it sets a lever's range or default. Sweep it."})
     return found
+
+
+def _controls(model: Model) -> list[tuple[str, float, float, float]]:
+    return [(x.name, x.low, x.high, x.default) for x in model.levers]
+
+
+def _at_ends(model: Model, priors: Mapping[str, Prior], name: str) -> Iterator[Model]:
+    """The model with one parameter at each end of its prior, where the others' stated values allow that."""
+    for level in (0.001, 0.999):
+        with suppress(InputError):
+            yield model.replace(**{name: float(priors[name].quantile(level))})
+
+
+def moved_by(model: Model, priors: Mapping[str, Prior]) -> dict[str, list[str]]:
+    """For a stand-in such as `r0` that is neither drawn nor set by a draw: the uncertain parameters that change it."""
+    kind, own = type(model), [name for name in priors if "." not in name]
+    free = [
+        x
+        for x, target in calibrated_by(kind, dict.fromkeys(kind.model_fields, 1)).items()
+        if target not in targets_of(kind, own)
+    ]
+    found = {
+        x: [name for name in own if any(getattr(end, x) != getattr(model, x) for end in _at_ends(model, priors, name))]
+        for x in free
+    }
+    return {x: names for x, names in found.items() if names}

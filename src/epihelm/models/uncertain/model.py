@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from epihelm.core.declarations import Panel, Signal
 from epihelm.core.errors import InputError, inside
-from epihelm.core.model import Model, may_take_arrays
-from epihelm.core.parameters import parameter, targets_of
+from epihelm.core.model import NO_CHANCE, Model, may_take_arrays, vouches_for_arrays
+from epihelm.core.parameters import calibrated_by, parameter, targets_of, weight_names
 from epihelm.core.signals import Signals
+from epihelm.core.simulation import Simulation, arrays_of
 from epihelm.kernels.arrays import Array, Floats, Keys
 from epihelm.kernels.draws import replicate_keys
-from epihelm.models.uncertain.doubt import DRAWN, Doubt, Past, priors_for
-from epihelm.models.uncertain.replaying import as_calibrated, check_ends, replay
+from epihelm.models.uncertain.doubt import DRAWN, Doubt, Past, moved_by, priors_for
+from epihelm.models.uncertain.replaying import as_calibrated, check_ends, check_unedited, replay
 from epihelm.models.uncertain.reporting import reports_of
 from epihelm.models.uncertain.simulation import DrawnSimulation, Rows, alike_rows
 from epihelm.wording import calendar_day, label, listed
@@ -41,6 +42,10 @@ class Uncertain(_Base):  # type: ignore[misc,valid-type]
         doubt = self.doubt
         if doubt.past and (sizes := changes.keys() & set(self.size_parameters) - {"steps"}):
             raise InputError.in_fields({min(sizes): "cannot change in a run that goes on from a calibration."})
+        for name, value in changes.items() if doubt.past else ():
+            if name != "steps" and _only_at_the_start(doubt, name, value):
+                text = "acts only on how a run begins, so it cannot change in one that goes on from a calibration."
+                raise InputError.in_fields({name: text})
         changed: Self = with_doubt(replace(doubt, changes=(*doubt.changes, changes)))  # type: ignore[assignment]
         return changed
 
@@ -74,11 +79,18 @@ class Uncertain(_Base):  # type: ignore[misc,valid-type]
             "for those parameters elsewhere in these notes are the stated ones."
             if ranges
             else "",
+            f"In every draw {listed(f'{x} is {value:g}' for x, value in doubt.held.items())}." if doubt.held else "",
+            *(
+                f"{x} changes with {listed(names)} from one draw to the next. To hold it, give it as a number with "
+                "them."
+                for x, names in moved_by(doubt.origin, doubt.priors).items()
+                if x not in doubt.held
+            ),
             f"Policies see only the reports of {listed(doubt.reports)}, with their delays and noise."
             if doubt.reports
             else "",
         ]
-        return (*filter(None, notes), *doubt.central.assumptions)
+        return (*filter(None, notes), *(x for x in doubt.central.assumptions if x != NO_CHANCE))
 
     def signal(self, name: str) -> Signal:
         found: Signal = super().signal(name)
@@ -150,14 +162,40 @@ def plain(model: Model) -> Model:
     return model.doubt.central if isinstance(model, Uncertain) else model
 
 
-def made_uncertain(model: Model, priors: Mapping[str, Any], reporting: Mapping[str, Any], past: Past | None) -> Model:
-    """The model with these tables checked and laid over any that it has. With nothing to lay, it is itself."""
+def made_uncertain(
+    model: Model,
+    priors: Mapping[str, Any],
+    reporting: Mapping[str, Any],
+    past: Past | None,
+    stated: Mapping[str, Any] | None = None,
+) -> Model:
+    """The model with these tables checked and laid over any that it has. With nothing to lay, it is itself.
+
+    `stated` is the `[model]` table. An `r0` that it gives, or that `priors` gives as a number, holds in every draw.
+    """
     if not (priors or reporting or past):
         return model
     origin, earlier = plain(model), doubt_of(model) or Doubt(model, {})
+    kind, held, changes = type(origin), still_held(earlier), list[Mapping[str, Any]]()
     with inside("uncertain"):
+        if not isinstance(priors, Mapping):
+            raise InputError("must be a table, such as { beta = { low = 0.2, high = 1.2 } }.")
         kept = {name: x for name, x in earlier.priors.items() if "." in name or name_is_drawn(earlier, name)}
-        found = kept | priors_for(origin, priors)
+        numbers = {x: priors[x] for x in calibrated_by(kind, priors) if isinstance(priors.get(x), int | float)}
+        drawn = targets_of(kind, priors)
+        if earlier.past or not (past or calibrated_by(kind, priors)):
+            # A scenario's changes stay on top of the draws, so that working out an `r0` does not cancel them.
+            origin, held = earlier.origin, dict(earlier.held)
+            changes = [
+                {x: y for x, y in each.items() if targets_of(kind, [x])[0] not in drawn} for each in earlier.changes
+            ]
+            kept = dict(earlier.priors)
+        kept = {name: x for name, x in kept.items() if targets_of(kind, [name])[0] not in drawn}
+        origin = origin.replace(**numbers) if numbers else origin
+        found = kept | priors_for(origin, {name: x for name, x in priors.items() if name not in numbers})
+    held |= {x: (stated or {}).get(x) or getattr(origin, x) for x in calibrated_by(kind, stated or {})} | numbers
+    past = past or earlier.past
+    held = dict(past.held) if past else {x: value for x, value in held.items() if x in moved_by(origin, found)}
     with inside("reporting"):
         reports = {**earlier.reports, **reports_of(reporting, origin)}
         taken = {"step", "cost", "replicate", "scenario", "date", *(x.name for x in (*origin.signals, *origin.levers))}  # type: ignore[attr-defined]
@@ -165,7 +203,45 @@ def made_uncertain(model: Model, priors: Mapping[str, Any], reporting: Mapping[s
             if name in taken or not name.isidentifier() or name.startswith(("cost_", DRAWN)):
                 raise InputError.in_fields({name: "must be a new name, of letters, digits and underscores."})
             found |= report.priors(name)
-    return with_doubt(Doubt(origin, found, reports, past or earlier.past))
+    doubt = Doubt(origin, found, reports, past, tuple(changes), held)
+    if past:
+        check_unedited(doubt)
+    return with_doubt(doubt)
+
+
+def still_held(doubt: Doubt) -> dict[str, float]:
+    """What `held` comes to once the changes are taken as part of the model."""
+    return {
+        x: getattr(doubt.central, x) if doubt.changes else y for x, y in doubt.held.items() if name_is_drawn(doubt, x)
+    }
+
+
+def _only_at_the_start(doubt: Doubt, name: str, value: object) -> bool:
+    """Whether this change alters the first state of a run, but nothing in one that is under way."""
+    if isinstance(value, bool) or name in weight_names(type(doubt.origin)) or doubt.checks.get(("acts", name)):
+        return False
+    keys, changed = replicate_keys(0, np.arange(3)), replace(doubt, changes=(*doubt.changes, {name: value}))
+    try:
+        first, second = (arrays_of(x.central.start(keys)) for x in (doubt, changed))
+    except InputError:
+        return False  # It may be valid together with other changes.
+    if all(np.array_equal(first[x], second.get(x, ())) for x in first):
+        return False
+    courses = [_trial(with_doubt(x).start(keys)) for x in (doubt, changed)]
+    names = [signal.name for signal in doubt.central.signals]
+    pairs = islice(zip(*courses, strict=True), _TRIAL_STEPS)
+    doubt.checks["acts", name] = acts = any(not np.array_equal(one[x], other[x]) for one, other in pairs for x in names)
+    return not acts
+
+
+def _trial(simulation: Simulation) -> Iterator[Signals]:
+    """A course with every lever at every level, and a fork."""
+    model, rows = simulation.model, np.arange(len(simulation))
+    for step in range(model.steps):
+        simulation = simulation.fork(rows[::-1], replicate_keys(step, rows)) if step == 3 else simulation
+        yield simulation.step(
+            {x.name: x.levels[step // 4 % len(x.levels)] if step % 2 else x.default for x in model.levers}
+        )
 
 
 def name_is_drawn(doubt: Doubt, name: str) -> bool:
@@ -191,7 +267,7 @@ def draws_apart(model: Model) -> bool:
 
 def _checked(doubt: Doubt, test: Callable[[Doubt], bool]) -> bool:
     """Whether the model's own code gives the same with arrays as parameters. Code that cannot may raise anything."""
-    key = (test.__name__, *doubt.fields)
+    key = (test.__name__, _trial_steps(doubt), *doubt.fields)
     if key not in doubt.checks:
         try:
             with np.errstate(all="ignore"):
@@ -203,18 +279,13 @@ def _checked(doubt: Doubt, test: Callable[[Doubt], bool]) -> bool:
 
 def _steps_together(doubt: Doubt) -> bool:
     keys, model = replicate_keys(0, _TRIAL_KEYS), with_doubt(doubt)
+    courses = (_trial(DrawnSimulation(model, doubt, keys, doubt.draw(keys), x).begin()) for x in (True, False))
+    return all(_same(*pair) for pair in islice(zip(*courses, strict=True), _trial_steps(doubt)))
 
-    def course(together: bool) -> Iterator[Signals]:
-        simulation = DrawnSimulation(model, doubt, keys, doubt.draw(keys), together).begin()
-        for step in range(model.steps):
-            simulation = (
-                simulation.fork(_TRIAL_KEYS[::-1], replicate_keys(step, _TRIAL_KEYS)) if step == 3 else simulation
-            )
-            yield simulation.step(
-                {x.name: x.levels[step // 4 % len(x.levels)] if step % 2 else x.default for x in model.levers}
-            )
 
-    return all(_same(*pair) for pair in islice(zip(course(True), course(False), strict=True), _TRIAL_STEPS))
+def _trial_steps(doubt: Doubt) -> int:
+    """Code that does not say whether it takes arrays may first misuse one late in a run."""
+    return _TRIAL_STEPS if vouches_for_arrays(doubt.origin) else doubt.central.steps
 
 
 def _priced_together(doubt: Doubt) -> bool:

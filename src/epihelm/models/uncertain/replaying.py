@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epihelm.core.errors import InputError
+from epihelm.core.parameters import targets_of
 from epihelm.core.simulation import Simulation, copy_rows
 from epihelm.kernels.arrays import Ints
 from epihelm.models.uncertain.doubt import Doubt, Past
@@ -33,17 +34,35 @@ def check_ends(simulation: Simulation, doubt: Doubt, draws: Ints) -> None:
     assert doubt.past
     if all(np.allclose(simulation.signals[name], ends[draws], rtol=1e-6) for name, ends in doubt.past.ends.items()):
         return
-    now = doubt.origin.model_dump(mode="json")
-    changed = [
-        x for x, value in doubt.past.parameters.items() if now.get(x) != value and x not in ("steps", *doubt.fields)
-    ]
+    changed = [x for x in _changed(doubt) if x not in doubt.fields]
+    changed += [f"uncertain.{x}" for x, prior in doubt.priors.items() if doubt.past.priors.get(x) != prior.text]
     raise InputError(
         "This model does not lead to the states that were calibrated. "
         + (
             f"It differs in {listed(changed)}. Change that in a scenario, where it acts from the last day of the data "
-            "on, "
-            "or calibrate again."
+            "on, or calibrate again."
             if changed
             else "Its rules, or epihelm's, have changed since. Calibrate again."
         )
     )
+
+
+def _changed(doubt: Doubt) -> list[str]:
+    assert doubt.past
+    now = doubt.origin.model_dump(mode="json")
+    return [x for x, value in doubt.past.parameters.items() if now.get(x) != value and x != "steps"]
+
+
+def check_unedited(doubt: Doubt) -> None:
+    """Refuse a new prior or value for what was calibrated, since the posterior would take its place."""
+    assert doubt.past
+    past, kind = doubt.past, type(doubt.origin)
+    for name in (x for x in past.values if x in doubt.priors and "." not in x):
+        if doubt.priors[name].text != past.priors[name]:
+            text = f"was calibrated with another prior ({past.priors[name]}). Keep that, or calibrate again."
+            raise InputError.in_fields({f"uncertain.{name}": text})
+    if set(changed := _changed(doubt)) & set(targets_of(kind, [*past.values, *past.held])):
+        raise InputError(
+            f"This model differs from the one that was calibrated in {listed(changed)}. Change that in a scenario, "
+            "where it acts from the last day of the data on, or calibrate again."
+        )

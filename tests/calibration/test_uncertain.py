@@ -10,7 +10,7 @@ from scipy import stats
 import epihelm as eh
 from epihelm.analysis.decision import in_the_tail
 from epihelm.models.uncertain import reporting
-from epihelm.models.uncertain.model import draws_apart
+from epihelm.models.uncertain.model import draws_apart, runs_together
 from epihelm.report.sections import charts
 from tests.manual import blocks
 
@@ -34,6 +34,11 @@ MODELS = {
     "community": (
         lambda: eh.Community(population=150, steps=40),
         {"isolation": (0, 1), "ward_beds": (0, 3), "initial_exposed": (0, 9)},
+        True,
+    ),
+    "community at once": (
+        lambda: eh.Community(population=3000, steps=60),
+        {"r0": (3, 6), "latent_period": (1, 4), "mask_factor": (0.5, 1), "initial_infected": (100, 900)},
         True,
     ),
     "spatial": (lambda: eh.Spatial(population=40, steps=20), {"speed": (1, 4), "initial_recovered": (0, 9)}, True),
@@ -242,6 +247,10 @@ def test_the_initially_exposed_turn_infectious_and_admissions_fill_the_beds():
     series = eh.simulate(model, replicates=1).series
     assert series["infectious"].iloc[[2, -1]].tolist() == [0, 500]
     assert series["new_admissions"].sum() == series[["ward", "icu"]].iloc[-1].sum() > 0
+
+
+def test_the_towns_draws_are_stepped_in_one_batch():
+    assert runs_together(eh.load_study("town", {"model.population": 2000}).model.doubt)
 
 
 def drawn_r0(model):

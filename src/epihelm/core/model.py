@@ -77,6 +77,7 @@ class Model(Parameters):
     size_parameters: ClassVar[tuple[str, ...]] = ("population", "steps")
     """The parameters that set how many people and how much time a cost covers. Scenarios are ranked only if alike."""
 
+    _loops_over_draws: ClassVar[bool] = False
     _taken_as_arrays: ClassVar[tuple[str, ...] | None] = None
     """The parameters, besides prices, that may be given one value for each replicate. If None, any may be tried."""
 
@@ -188,6 +189,11 @@ class Model(Parameters):
 def vouches_for_arrays(model: Model) -> bool:
     """Whether the model lists the parameters that it takes as arrays."""
     return model._taken_as_arrays is not None
+
+
+def calls_per_draw(model: Model, names: Iterable[str]) -> bool:
+    """Whether the model, given arrays for these parameters, still calls its kernels once for each draw."""
+    return model._loops_over_draws and not set(names) <= set(weight_names(type(model)))
 
 
 def may_take_arrays(model: Model, names: Iterable[str]) -> bool:

@@ -1,5 +1,7 @@
-"""Names for the types of array."""
+"""Names for the types of array, and the runs of rows in which arrays are constant."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,3 +12,11 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Keys: TypeAlias = NDArray[np.uint64]
+
+
+def alike_rows(columns: list[Array], size: int) -> Iterator[tuple[slice, tuple[float, ...]]]:
+    """Each run of rows that share their values, with those values."""
+    differ = np.any([column[1:] != column[:-1] for column in columns], axis=0) if columns else ()
+    edges = [0, *(np.flatnonzero(differ) + 1).tolist(), size]
+    values = zip(*(column[edges[:-1]].tolist() for column in columns), strict=True) if columns else [()]
+    return zip((slice(*ends) for ends in pairwise(edges)), values, strict=True)

@@ -25,6 +25,7 @@ from epihelm.models.community.parameters import (
 from epihelm.models.community.reproduction import longest_mild_case, r0_curve
 from epihelm.models.community.simulation import BY_AGE, BY_PLACE, STAGES, CommunitySimulation
 from epihelm.models.community.state import MAX_STEPS
+from epihelm.models.community.tables import BY_ROW
 from epihelm.wording import number
 
 
@@ -63,6 +64,8 @@ class Community(CommunityParameters):
     step_unit = "half-day"
     headline = ("cost", "infections", "peak_infectious", "peak_ward", "peak_icu", "days_over_capacity")
     health_terms = ("infectious", "ward_overflow", "icu_overflow")
+    _taken_as_arrays: ClassVar = BY_ROW
+    _loops_over_draws: ClassVar = True
     _stand_ins: ClassVar = {
         "latent_period": _period_for("exposed_mean"),
         "infectious_period": _period_for("mild_mean"),

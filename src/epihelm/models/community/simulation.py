@@ -1,6 +1,6 @@
 """A batch of communities."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +14,11 @@ from epihelm.models.community import course, transmission
 from epihelm.models.community import state as s
 from epihelm.models.community.parameters import (
     CommunityParameters,
-    illness_of,
     isolation_chance,
-    mixing_of,
     places_of,
 )
 from epihelm.models.community.population import BRACKETS
+from epihelm.models.community.tables import Rules, Tables
 
 STAGES = ("susceptible", "exposed", "infectious", "recovered")
 BY_PLACE = ("new_at_home", "new_at_job", "new_at_store", "new_from_outside")
@@ -30,6 +29,8 @@ _WORTH_THREADS = 10_000
 # Each thread that counts who is present needs a table of its own, of half a byte an agent.
 _MOST_COUNTERS = 3
 
+_Groups = list[tuple[slice, Rules]]
+
 
 class CommunitySimulation(Simulation):
     """Seven bytes for each agent of each replicate, beside the population that they share."""
@@ -38,7 +39,7 @@ class CommunitySimulation(Simulation):
 
     def __init__(self, model: CommunityParameters, keys: Keys) -> None:
         super().__init__(model, keys)
-        self.places, self.illness, self.mixing = places_of(model), illness_of(model), mixing_of(model)
+        self.places, self.tables = places_of(model), Tables(model)
         size, blocks = len(keys), -(-model.population // s.BLOCK)
         self.status = np.zeros((size, blocks * s.BLOCK), np.uint8)
         self.due = np.full(self.status.shape, s.NOT_DUE, np.uint16)
@@ -52,8 +53,10 @@ class CommunitySimulation(Simulation):
         self.masks_on = np.zeros(size, np.bool_)
         self.lockdown_level = np.zeros(size)
         self.lockdown_keys = self.keys.copy()
-        counts = (model.initial_infected, model.initial_exposed, model.initial_recovered)
-        course.seed(self._agents(), self.illness, self.places.age, self.keys, *counts, self.tally)
+        for rows, own in self.tables.of(model, size):
+            course.seed(
+                self._agents(rows), own.illness, self.places.age, self.keys[rows], *own.initial, self.tally[rows]
+            )
 
     def advance(self, levers: Mapping[str, Floats]) -> None:
         running, agents, places = self.running, self._agents(), self.places
@@ -67,13 +70,21 @@ class CommunitySimulation(Simulation):
         # Each further part counts into an array of its own, padded so that no two share a cache line.
         tallies = [self.tally, *(np.zeros((len(self) + 1, s.TALLIES), np.int64) for _ in range(1, parts))]
         active = running & (infectious > 0)
-        census = self._census(active, min(parts, _MOST_COUNTERS))
-        where = (places.in_homes_up_to, places.jobs, places.stores, census, self.mixing)
-        when = (self.keys, self.clock, active)
-        who = (self.masks_on, self.kept_home)
-        in_parts(lambda part: transmission.spread(agents, *where, *when, *who, tallies[part], part, parts), parts)
-        rest = (self.illness, places.age, self.keys, self.clock, running)
-        in_parts(lambda part: course.progress(agents, *rest, tallies[part], part, parts), parts)
+        groups = self.tables.of(self.model, len(self))
+        census = self._census(groups, active, min(parts, _MOST_COUNTERS))
+        where, who = (places.in_homes_up_to, places.jobs, places.stores, census), (self.masks_on, self.kept_home)
+        keys, clock = self.keys, self.clock
+
+        def spread(part: int) -> None:
+            for rows, own in _among(groups, active):
+                transmission.spread(agents, *where, own.mixing, keys, clock, rows, *who, tallies[part], part, parts)
+
+        def progress(part: int) -> None:
+            for rows, own in _among(groups, running):
+                course.progress(agents, own.illness, places.age, keys, clock, rows, tallies[part], part, parts)
+
+        in_parts(spread, parts)
+        in_parts(progress, parts)
         for tally in tallies[1:]:
             self.tally += tally[:-1]
 
@@ -82,13 +93,14 @@ class CommunitySimulation(Simulation):
         return dict(zip(_TALLIED, self.tally.T, strict=True)) | measures
 
     def redraw(self) -> None:
-        course.redraw(self._agents(), self.illness, self.keys, self.clock)
+        for rows, own in self.tables.of(self.model, len(self)):
+            course.redraw(self._agents(rows), own.illness, self.keys[rows], self.clock[rows])
         self.lockdown_keys = np.where(self.used[:, 2], self.lockdown_keys, self.keys)
 
     def snapshot(self, row: int, limit: int) -> Snapshot:
         return Snapshot(STAGES, self.status[row, scattered(self.model.population, limit)] & s.STAGE)
 
-    def _census(self, active: Bools, parts: int) -> transmission.Census:
+    def _census(self, groups: _Groups, active: Bools, parts: int) -> transmission.Census:
         """Count who is at every job or store, in the rows with too many cases to visit their places one by one."""
         places, going_out = self.places, 1.0 - isolation_chance(self.model)
         rows = transmission.worth_a_census(self.tally, self.clock, active, going_out, len(places), places.largest_place)
@@ -97,9 +109,11 @@ class CommunitySimulation(Simulation):
         changes = np.empty((parts, len(self), width), np.int64)
         census = transmission.Census(rows, changes[0], np.empty((len(self), width), np.uint8))
         if width:
-            who = (self.status, places.job, places.store, self.mixing.presence[transmission.OUT_BY_DAY])
+            who = (self.status, places.job, places.store, groups[0][1].mixing.presence[transmission.OUT_BY_DAY])
             in_parts(lambda part: transmission.count_present(*who, self.clock, rows, changes[part], part, parts), parts)
-            transmission.complete_census(census, changes[1:], *starts, self.mixing, self.masks_on, self.clock)
+            for taken, own in _among(groups, rows):
+                some = census._replace(taken=taken)
+                transmission.complete_census(some, changes[1:], *starts, own.mixing, self.masks_on, self.clock)
         return census
 
     def _apply(self, levers: Mapping[str, Floats], running: Bools) -> None:
@@ -121,5 +135,18 @@ class CommunitySimulation(Simulation):
         chances = np.zeros((len(rows), BRACKETS)) + np.asarray(chance)
         return course.assign(self.status, self.places.age, rows, keys[rows], purpose, flag, chances)
 
-    def _agents(self) -> s.Agents:
-        return s.Agents(self.status, self.due, self.history, self.block_due, self.block_infectious)
+    def _agents(self, rows: slice | None = None) -> s.Agents:
+        arrays = (self.status, self.due, self.history, self.block_due, self.block_infectious)
+        return s.Agents(*(x[rows] for x in arrays)) if rows else s.Agents(*arrays)
+
+
+def _among(groups: _Groups, wanted: Bools) -> Iterator[tuple[Bools, Rules]]:
+    """The wanted rows of each group that has any."""
+    if len(groups) == 1:
+        yield wanted, groups[0][1]
+        return
+    for (rows, own), busy in zip(groups, np.logical_or.reduceat(wanted, [x.start for x, _ in groups]), strict=True):
+        if busy:
+            chosen = np.zeros(len(wanted), np.bool_)
+            chosen[rows] = wanted[rows]
+            yield chosen, own

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 
 from epihelm.core.declarations import Panel, Signal
 from epihelm.core.errors import InputError, inside
-from epihelm.core.model import NO_CHANCE, Model, may_take_arrays, vouches_for_arrays
+from epihelm.core.model import NO_CHANCE, Model, calls_per_draw, may_take_arrays, vouches_for_arrays
 from epihelm.core.parameters import calibrated_by, parameter, targets_of, weight_names
 from epihelm.core.signals import Signals
 from epihelm.core.simulation import Simulation, arrays_of
-from epihelm.kernels.arrays import Array, Floats, Keys
+from epihelm.kernels.arrays import Array, Floats, Keys, alike_rows
 from epihelm.kernels.draws import replicate_keys
 from epihelm.models.uncertain.doubt import DRAWN, Doubt, Past, moved_by, priors_for
 from epihelm.models.uncertain.replaying import as_calibrated, check_ends, check_unedited, replay
 from epihelm.models.uncertain.reporting import reports_of
-from epihelm.models.uncertain.simulation import DrawnSimulation, Rows, alike_rows
+from epihelm.models.uncertain.simulation import DrawnSimulation, Rows
 from epihelm.wording import calendar_day, label, listed
 
 _TRIAL_KEYS, _TRIAL_STEPS = np.arange(7), 60
@@ -262,7 +262,9 @@ def runs_together(doubt: Doubt) -> bool:
 
 def draws_apart(model: Model) -> bool:
     """Whether each draw of its parameters takes a call of its own at every step."""
-    return isinstance(model, Uncertain) and not runs_together(model.doubt)
+    return isinstance(model, Uncertain) and (
+        calls_per_draw(model, model.doubt.fields) or not runs_together(model.doubt)
+    )
 
 
 def _checked(doubt: Doubt, test: Callable[[Doubt], bool]) -> bool:

@@ -5,7 +5,6 @@ share their parameters to a plain simulation that has them. A model that can tak
 """
 
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from epihelm.core.errors import InputError
 from epihelm.core.model import Model
 from epihelm.core.signals import Signals
 from epihelm.core.simulation import Simulation, arrays_of, emptied, lend
-from epihelm.kernels.arrays import Array, Bools, Floats, Keys
+from epihelm.kernels.arrays import Array, Bools, Floats, Keys, alike_rows
 from epihelm.kernels.draws import uniforms
 from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.doubt import DRAWN, Doubt
@@ -38,14 +37,6 @@ class Rows(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self.arrays)
-
-
-def alike_rows(columns: list[Array], size: int) -> Iterator[tuple[slice, tuple[float, ...]]]:
-    """Each run of rows that share their values, with those values."""
-    differ = np.any([column[1:] != column[:-1] for column in columns], axis=0) if columns else ()
-    edges = [0, *(np.flatnonzero(differ) + 1).tolist(), size]
-    values = zip(*(column[edges[:-1]].tolist() for column in columns), strict=True) if columns else [()]
-    return zip((slice(*ends) for ends in pairwise(edges)), values, strict=True)
 
 
 class DrawnSimulation(Simulation):

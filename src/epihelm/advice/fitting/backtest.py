@@ -23,6 +23,7 @@ HORIZONS = (14, 28)
 METHODS = ("model", "no_change", "damped_trend")
 _FIRST_ORIGIN, _SPACING = 56, 14
 _DAMPING = 0.9
+_FEWEST, _REMEMBERED, _WIDEST = 9, 26, 4
 _LEVELS = np.searchsorted(LEVELS, [0.05, 0.95, 0.5])
 
 
@@ -80,7 +81,22 @@ def run_backtest(country: Country, gamma: float) -> Backtest:
                 if later and (truth := _truth(then, later, horizon, gamma)) is not None:
                     damped = past[-1] * np.exp(slope * (_DAMPING ** np.arange(1, horizon + 1)).sum()) - 1
                     rows.append((later.dates[-1], horizon, truth, *paths[horizon - 1], past[-1] - 1, damped))
-    return Backtest(pd.DataFrame(rows, columns=["date", "horizon", "actual", "low", "high", *METHODS]))
+    return Backtest(widened(pd.DataFrame(rows, columns=["date", "horizon", "actual", "low", "high", *METHODS])))
+
+
+def widened(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each interval stretched, on logs, to what would have held nine in ten of those scored before it was made."""
+    actual, low, high, middle = np.log1p(rows[["actual", "low", "high", "model"]].to_numpy(np.float64)).T
+    needed = np.abs(actual - middle) / np.maximum(np.where(actual > middle, high - middle, middle - low), 0.01)
+    dates, horizons, stretch = rows["date"].to_numpy("datetime64[D]"), rows["horizon"].to_numpy(), np.ones(len(rows))
+    for place, horizon in enumerate(horizons):
+        earlier = needed[(horizons == horizon) & (dates <= dates[place] - horizon)][-_REMEMBERED:]
+        if len(earlier) >= _FEWEST:
+            stretch[place] = np.clip(np.quantile(earlier, 0.9, method="weibull"), 1, _WIDEST)
+    return rows.assign(
+        low=np.expm1(np.maximum(middle + stretch * (low - middle), 0)),
+        high=np.expm1(middle + stretch * (high - middle)),
+    )
 
 
 def _forecast(reports: Reports, gamma: float) -> Floats:

@@ -164,9 +164,8 @@ def _answer(parameters: Mapping[str, Mapping[str, Any]], about: Mapping[str, Any
 def _assumptions(target: Target) -> list[str]:
     def seen(name: str, report: reporting.Report) -> str:
         share = f"{report.share:.0%}" if isinstance(report.share, int | float) else "an estimated share"
-        return f"{name} counts {share} of {report.signal}" + f", {report.delay:g} days late on average" * bool(
-            report.delay
-        )
+        late = f", with a mean delay of {report.delay:g} day{'s' * (report.delay != 1)}" * bool(report.delay)
+        return f"{name} counts {share} of {report.signal}{late}"
 
     step = "half a day" if reporting.steps_per_day(target.doubt.origin) > 1 else "a day"
     given, levers = target.data.levers, target.doubt.origin.levers

@@ -33,7 +33,8 @@ def decision_sections(result: Reportable) -> list[Section]:
                 True,
             )
         )
-        charts["information"] = partial(_information_chart, result.tables["information"], figures["cost"])
+        order = list(result.summary.get("scenarios", ()))
+        charts["information"] = partial(_information_chart, result.tables["information"], figures["cost"], order)
         text.append(
             "Regret is what a scenario costs above whichever turns out best. The saving from knowing a parameter is "
             "the "
@@ -74,7 +75,8 @@ def _choice_table(figures: Mapping[str, Any]) -> ReportTable:
     return ReportTable("One real outbreak: the median, and 95% of plausible ones", header, rows, few, not few)
 
 
-def _information_chart(rows: pd.DataFrame, cost: str) -> Chart:
+def _information_chart(rows: pd.DataFrame, cost: str, order: list[str]) -> Chart:
+    """`order` is that of the scenarios in the other charts, whose colours they keep."""
     parameters, scenarios = list(dict.fromkeys(rows["parameter"]))[:_FRAMES], list(dict.fromkeys(rows["scenario"]))
     # A scenario that is far dearer everywhere would flatten the ones that compete.
     nearest = rows.groupby("scenario")["extra_cost"].min()
@@ -85,7 +87,9 @@ def _information_chart(rows: pd.DataFrame, cost: str) -> Chart:
     chart = chart.encode(
         x=alt.X("value:Q", title=None, scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickCount=4)),
         y=alt.Y("extra_cost:Q", title=f"extra {label(cost).lower()}", axis=style.count_axis()),
-        color=style.colour("scenario", scenarios),
+        color=style.colour("scenario", order if set(scenarios) <= set(order) else scenarios).legend(
+            values=scenarios, title=None, columns=4
+        ),
         tooltip=["scenario:N", alt.Tooltip("value:Q", format=".3~g"), alt.Tooltip("extra_cost:Q", format=",.2~r")],
     )
     frames = chart.facet(alt.Facet("parameter:N", sort=parameters, title=None), columns=3).resolve_scale(

@@ -3,18 +3,20 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 # Left out: tests whose time goes to pyRDDLGym, or to a larger grid for the same kernel.
 KERNEL_TESTS := tests/models tests/kernels tests/properties -k "not rddl and not doubled"
+# CI runs `make demo` on the built wheel, but briefly: in full it would take a fifth of CI's time.
+SHORT_DEMO := --set model.steps=60 --set replicates=40 --budget 10
 
 .PHONY: install demo test lint bench
 
 install: .venv/all.stamp
 
 demo: .venv/base.stamp
-	$(BIN)/epihelm optimize town
+	$(BIN)/epihelm optimize town $(DEMO_FLAGS)
 
 # CI adds the tests marked slow, and runs the kernels' tests again with bounds checking.
 test: lint
 ifeq ($(CI),true)
-	$(BIN)/pytest --numprocesses auto --dist loadgroup --ignore tests/properties
+	DEMO_FLAGS="$(SHORT_DEMO)" $(BIN)/pytest --numprocesses auto --dist loadgroup --ignore tests/properties
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/bounds-checked $(BIN)/pytest --numprocesses auto --dist loadfile $(KERNEL_TESTS)
 else
 	$(BIN)/pytest --numprocesses auto --dist loadgroup

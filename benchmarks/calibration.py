@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -133,30 +134,33 @@ def costs_ahead(model, past, keys, futures):
     )
 
 
-def epydemix_table(count=8, times=30):
+def epydemix_table(count=8, times=33):
     """The same chain-binomial SEIR and the same noise in both. Epydemix may take so many times as long."""
     model = eh.SEIR(population=1000, steps=25, initial_infected=20, initial_exposed=20, sigma=0.3)
     priors, match = (
         {"beta": (0.4, 1.4), "gamma": (0.15, 0.5)},
         {"cases": {"signal": "new_infections", "share": 0.5, "dispersion": 0}},
     )
-    found = {"epihelm": [], "Epydemix": []}
-    for truth, data in data_sets(model, priors, match, count, 3):
+    sets, ours = list(data_sets(model, priors, match, count, 3)), []
+    for _, data in [sets[0], *sets]:  # The first call loads compiled code.
         began = time.process_time()
-        ours = eh.calibrate(eh.uncertain(model, priors), data, match=match, workers=1).summary["parameters"]
-        seconds = time.process_time() - began
-        task = json.dumps({"cases": data["cases"].tolist(), "priors": priors, "seconds": times * seconds})
-        done = subprocess.run(
-            [PEER, "benchmarks/calibration_peer.py", task], check=True, capture_output=True, text=True
-        )
-        theirs = json.loads(done.stdout.splitlines()[-1])
-        for name, (taken, ends) in {
-            "epihelm": (seconds, {x: (ours[x]["ci_low"], ours[x]["ci_high"]) for x in priors}),
-            "Epydemix": theirs,
-        }.items():
-            found[name].append(
-                [taken, *(np.ptp(ends[x]) for x in priors), sum(ends[x][0] <= truth[x] <= ends[x][1] for x in priors)]
-            )
+        own = eh.calibrate(eh.uncertain(model, priors), data, match=match, workers=1).summary["parameters"]
+        ours.append((time.process_time() - began, {x: (own[x]["ci_low"], own[x]["ci_high"]) for x in priors}))
+
+    def peer(place):
+        task = {"cases": sets[place][1]["cases"].tolist(), "priors": priors, "seconds": times * ours[place + 1][0]}
+        output = subprocess.check_output([PEER, "benchmarks/calibration_peer.py", json.dumps(task)], text=True)
+        return json.loads(output.splitlines()[-1])
+
+    with ThreadPoolExecutor(2) as pool:
+        results = {"epihelm": ours[1:], "Epydemix": list(pool.map(peer, range(count)))}
+    found = {
+        name: [
+            [taken, *(np.ptp(ends[x]) for x in priors), sum(ends[x][0] <= truth[x] <= ends[x][1] for x in priors)]
+            for (truth, _), (taken, ends) in zip(sets, each, strict=True)
+        ]
+        for name, each in results.items()
+    }
     rows = [
         [name, f"{seconds:.1f}", f"{beta:.3f}", f"{gamma:.3f}", f"{held * count:.0f} of {2 * count}"]
         for name, (seconds, beta, gamma, held) in ((name, np.mean(x, axis=0)) for name, x in found.items())

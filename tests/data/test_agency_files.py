@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from epihelm.advice.fitting.assumptions import FitSettings, central
 from epihelm.advice.fitting.backtest import run_backtest
 from epihelm.advice.fitting.reported import reports_of
 from epihelm.core.errors import InputError
@@ -125,7 +124,7 @@ def test_a_backtest_scores_only_reported_days():
     country = read_data(pd.DataFrame({"date": days, "new_cases": [3, *range(60, 400, 20)]}), population=10**6)
     reports = reports_of(country)
     assert "by the week" in reports.warnings[-1]
-    rows = run_backtest(country, reports, central(FitSettings(), 10**6), False).rows
+    rows = run_backtest(country, 0.1).rows
     assert len(rows) and rows["date"].isin(days).all()
 
 

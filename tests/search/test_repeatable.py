@@ -8,8 +8,9 @@ import pytest
 
 import epihelm as eh
 from epihelm.core.aftermath import Aftermath
+from epihelm.execution import deadline
 from epihelm.execution.executor import Threads
-from epihelm.search import deadline, methods, trial
+from epihelm.search import methods, trial
 from epihelm.search.problem import Problem
 from epihelm.search.rules.family import RuleFamily
 from epihelm.search.rules.search import _side_by_side

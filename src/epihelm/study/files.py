@@ -98,7 +98,7 @@ def build_study(
     if start_from and "posterior" in start_from.tables and isinstance(document.get("model"), dict):
         with inside("model.kind"):
             kind = model_class(document["model"].get("kind"))
-        for name in _fixed(kind, list(start_from.tables["posterior"]), edits):
+        for name in _fixed(kind, start_from.tables["posterior"].columns, edits):
             raise InputError(f"{name} comes from the calibration, so it cannot be set. Change it in a scenario.")
     return study_from(document, folder, unedited if isinstance(unedited, dict) else None, start_from)
 

@@ -12,6 +12,7 @@ from epihelm.analysis.decision import in_the_tail
 from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.model import draws_apart, runs_together
 from epihelm.report.sections import charts
+from epihelm.study.study import study_from
 from tests.manual import blocks
 
 SMALL = eh.SEIR(population=300, steps=40, initial_infected=5)
@@ -263,6 +264,7 @@ def test_a_stated_r0_holds_when_a_period_is_uncertain(tmp_path):
         '[model]\nkind = "seir"\nsteps = 5\nr0 = 2\n[uncertain]\ninfectious_period = { low = 2, high = 9 }'
     )
     assert np.allclose(drawn_r0(eh.load_study(study).model), 2)
+    assert np.allclose(drawn_r0(study_from(eh.load_study(study).to_dict()).model), 2)
     assert np.allclose(drawn_r0(eh.uncertain(SMALL, {"r0": 2, "gamma": (0.1, 0.5)})), 2)
     free = eh.uncertain(SMALL, {"gamma": (0.1, 0.5)})
     assert np.ptp(drawn_r0(free)) > 1 and any("r0 changes with gamma" in text for text in free.assumptions)

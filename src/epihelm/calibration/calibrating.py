@@ -23,7 +23,8 @@ from epihelm.kernels.arrays import Floats
 from epihelm.kernels.draws import private_seed, replicate_keys
 from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.doubt import Doubt
-from epihelm.models.uncertain.model import doubt_of, name_is_drawn, plain, started_with, still_held
+from epihelm.models.uncertain.laying import name_is_drawn, still_held
+from epihelm.models.uncertain.model import doubt_of, plain, started_with
 from epihelm.results.result import Result
 from epihelm.wording import listed
 

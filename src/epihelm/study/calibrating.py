@@ -13,7 +13,7 @@ from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
 from epihelm.data.country import Data, Reading
 from epihelm.execution.cluster import executor_for
-from epihelm.models.uncertain.model import made_uncertain
+from epihelm.models.uncertain.laying import made_uncertain
 from epihelm.overrides import Overrides
 from epihelm.results.result import Result
 from epihelm.study.files import TOWN_DATA, load_study, result_at, town_data

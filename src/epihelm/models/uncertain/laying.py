@@ -1,0 +1,72 @@
+"""The tables `[uncertain]` and `[reporting]`, and a calibration, laid over a model that may already have some."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from epihelm.core.errors import InputError, inside
+from epihelm.core.model import Model
+from epihelm.core.parameters import calibrated_by, targets_of
+from epihelm.models.uncertain.doubt import DRAWN, Doubt, Past, moved_by, priors_for
+from epihelm.models.uncertain.model import doubt_of, plain, with_doubt
+from epihelm.models.uncertain.replaying import check_unedited
+from epihelm.models.uncertain.reporting import reports_of
+
+
+def made_uncertain(
+    model: Model,
+    priors: Mapping[str, Any],
+    reporting: Mapping[str, Any],
+    past: Past | None,
+    stated: Mapping[str, Any] | None = None,
+) -> Model:
+    """The model with these tables checked and laid over any that it has. With nothing to lay, it is itself.
+
+    `stated` is the `[model]` table. An `r0` that it gives, or that `priors` gives as a number, holds in every draw.
+    """
+    if not (priors or reporting or past):
+        return model
+    origin, earlier = plain(model), doubt_of(model) or Doubt(model, {})
+    kind, held, changes = type(origin), still_held(earlier), list[Mapping[str, Any]]()
+    with inside("uncertain"):
+        if not isinstance(priors, Mapping):
+            raise InputError("must be a table, such as { beta = { low = 0.2, high = 1.2 } }.")
+        kept = {name: x for name, x in earlier.priors.items() if "." in name or name_is_drawn(earlier, name)}
+        numbers = {x: priors[x] for x in calibrated_by(kind, priors) if isinstance(priors.get(x), int | float)}
+        drawn = targets_of(kind, priors)
+        if earlier.past or not (past or calibrated_by(kind, priors)):
+            # A scenario's changes stay on top of the draws, so that working out an `r0` does not cancel them.
+            origin, held = earlier.origin, dict(earlier.held)
+            changes = [
+                {x: y for x, y in each.items() if targets_of(kind, [x])[0] not in drawn} for each in earlier.changes
+            ]
+            kept = dict(earlier.priors)
+        kept = {name: x for name, x in kept.items() if targets_of(kind, [name])[0] not in drawn}
+        origin = origin.replace(**numbers) if numbers else origin
+        found = kept | priors_for(origin, {name: x for name, x in priors.items() if name not in numbers})
+    held |= {x: (stated or {}).get(x) or getattr(origin, x) for x in calibrated_by(kind, stated or {})} | numbers
+    past = past or earlier.past
+    held = dict(past.held) if past else {x: value for x, value in held.items() if x in moved_by(origin, found)}
+    with inside("reporting"):
+        reports = {**earlier.reports, **reports_of(reporting, origin)}
+        taken = {"step", "cost", "replicate", "scenario", "date", *(x.name for x in (*origin.signals, *origin.levers))}  # type: ignore[attr-defined]
+        for name, report in reports.items():
+            if name in taken or not name.isidentifier() or name.startswith(("cost_", DRAWN)):
+                raise InputError.in_fields({name: "must be a new name, of letters, digits and underscores."})
+            found |= report.priors(name)
+    doubt = Doubt(origin, found, reports, past, tuple(changes), held)
+    if past:
+        check_unedited(doubt)
+    return with_doubt(doubt)
+
+
+def still_held(doubt: Doubt) -> dict[str, float]:
+    """What `held` comes to once the changes are taken as part of the model."""
+    return {
+        x: getattr(doubt.central, x) if doubt.changes else y for x, y in doubt.held.items() if name_is_drawn(doubt, x)
+    }
+
+
+def name_is_drawn(doubt: Doubt, name: str) -> bool:
+    """Whether no change has fixed this parameter."""
+    kind = type(doubt.origin)
+    return not any(set(targets_of(kind, changes)) & set(targets_of(kind, [name])) for changes in doubt.changes)

@@ -3,8 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 # Left out: tests whose time goes to pyRDDLGym, or to a larger grid for the same kernel.
 KERNEL_TESTS := tests/models tests/kernels tests/properties -k "not rddl and not doubled"
-# CI runs `make demo` on the built wheel, but briefly: in full it would take a fifth of CI's time.
-SHORT_DEMO := --set model.steps=60 --set replicates=40 --budget 10
+# CI runs `make demo` on the built wheel, but on a small town: in full it would take a fifth of CI's time.
+SHORT_DEMO := --method rules $(addprefix --set=,optimize.rules.generations=3 optimize.rules.candidates=12 replicates=60 \
+	model.population=5000 model.steps=160 model.importation=0.02 model.initial_infected=5 model.r0=2)
 
 .PHONY: install demo test lint bench
 

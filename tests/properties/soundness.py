@@ -96,8 +96,14 @@ def assert_sound(result, model_of=None):
         assert_ordered(table)
         assert not np.isinf(table.select_dtypes("floating").to_numpy(float)).any(), name
     for name in tables.keys() & {"fit_bands", "fit_curves"}:
-        assert_finite(tables[name], name)
-        assert (tables[name].select_dtypes("number") >= 0).all(axis=None), name
+        table = tables[name]
+        if name == "fit_bands":
+            # R_e is unknown on a day with no counts around it, and then its band is too.
+            r = table.filter(like="r_effective")
+            assert (r.isna().any(axis=1) == r.isna().all(axis=1)).all()
+            table = table.fillna(dict.fromkeys(r, 1))
+        assert_finite(table, name)
+        assert (table.select_dtypes("number") >= 0).all(axis=None), name
     if "series" in tables:
         for scenario, series in tables["series"].groupby("scenario", observed=True):
             outcomes = tables["outcomes"][tables["outcomes"]["scenario"] == scenario]

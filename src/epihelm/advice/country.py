@@ -12,7 +12,8 @@ from epihelm.advice.fitting.default import DefaultFit, fit_default
 from epihelm.advice.fitting.paper import PaperFit, PaperSettings, fit_paper
 from epihelm.advice.planning import check_horizon, plan_advice
 from epihelm.core.errors import InputError, choose, inside
-from epihelm.data.country import Country, Data, Reading, as_at_its_end, country_from, reading_options
+from epihelm.data.asking import Reading
+from epihelm.data.country import Country, Data, as_at_its_end, country_from, reading_options
 from epihelm.execution.cluster import executor_for
 from epihelm.execution.executor import Executor, Threads
 from epihelm.overrides import Overrides

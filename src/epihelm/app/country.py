@@ -16,7 +16,8 @@ from epihelm.app import views
 from epihelm.app.downloads import Finished, offer
 from epihelm.app.jobs import Job, Slot
 from epihelm.core.errors import InputError
-from epihelm.data.country import Country, column_names, read_data, row_filters
+from epihelm.data.asking import column_names, row_filters
+from epihelm.data.country import Country, read_data
 from epihelm.results.escaping import safe_name
 from epihelm.results.result import Result
 

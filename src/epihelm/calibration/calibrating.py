@@ -13,7 +13,8 @@ from epihelm.calibration.settings import CalibrateSettings
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
 from epihelm.core.parameters import weight_names
-from epihelm.data.country import Data, Reading
+from epihelm.data.asking import Reading
+from epihelm.data.country import Data
 from epihelm.execution.deadline import Deadline
 from epihelm.execution.executor import Executor
 from epihelm.execution.journal import Journal

@@ -10,13 +10,15 @@ import pandas as pd
 
 from epihelm.core.errors import InputError, suggest
 from epihelm.data import counts, dating, layouts
-from epihelm.data.cadence import WEEK, with_empty_days
-from epihelm.data.country import Country, Data, Reading, checked_request, country_from
+from epihelm.data.asking import Reading, checked_request
+from epihelm.data.cadence import WEEK, gaps_between, with_empty_days
+from epihelm.data.country import Country, Data, country_from
 from epihelm.data.reading.grid import normalise
 from epihelm.data.reading.table import Table, read_table
 from epihelm.data.request import Request
 from epihelm.data.selecting import rows_where
 from epihelm.forecasting.sources import country_source
+from epihelm.kernels.arrays import Bools, Ints
 
 _OF_A_COUNTRY = {"cases": 0, "new_cases": 0, "deaths": 1, "new_deaths": 1}
 
@@ -116,23 +118,19 @@ def _read(
         by_date = counts.by_date(table, heading, values, calendar.dates)
         if name in flows and len(by_date) and not np.isnan(values).any():
             filled, certain = with_empty_days(by_date, calendar.weekly, False)
-            if certain and len(filled) > len(by_date) and (calendar.weekly or _gaps(by_date).min() == 1):
+            if certain and len(filled) > len(by_date) and (calendar.weekly or gaps_between(by_date.index).min() == 1):
                 by_date = filled
                 found.notes.append(
                     f"{name} has small counts and never a 0, so absent dates are taken as 0. For a gap, give a row "
                     "with an empty cell."
                 )
-        days = WEEK if calendar.weekly else _days_covered(_gaps(by_date))
+        days = WEEK if calendar.weekly else _days_covered(gaps_between(by_date.index))
         if name in flows and not calendar.weekly and np.max(days) > 1:
             found.notes.append(f"Each value of {name} is taken as the total of the week that ends on its date.")
         found.add(name, pd.DataFrame({"value": by_date, "days": days}))
 
 
-def _gaps(values: "pd.Series[float]") -> "np.ndarray[tuple[int], np.dtype[np.int64]]":
-    return np.diff(values.index.to_numpy().astype("datetime64[D]")).astype(np.int64)
-
-
-def _days_covered(gaps: "np.ndarray[tuple[int], np.dtype[np.int64]]") -> "int | list[int]":
+def _days_covered(gaps: Ints) -> int | list[int]:
     """A weekly report may come a day or two early or late. Other spacings may be totals or samples."""
     near = np.abs(gaps - WEEK) <= 2
     if len(gaps) and near.mean() >= 0.5 and gaps.min() >= WEEK - 2:
@@ -140,7 +138,7 @@ def _days_covered(gaps: "np.ndarray[tuple[int], np.dtype[np.int64]]") -> "int | 
     return int(not len(gaps) or gaps.min() == 1 or gaps.tolist() == [2])
 
 
-def _repeats(table: Table) -> "np.ndarray[tuple[int], np.dtype[np.bool_]]":
+def _repeats(table: Table) -> Bools:
     return pd.DataFrame({name: table.codes(name) for name in table.columns}).duplicated().to_numpy()
 
 

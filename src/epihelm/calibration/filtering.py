@@ -15,7 +15,7 @@ from epihelm.calibration.observations import Observations
 from epihelm.core.signals import Signals
 from epihelm.core.simulation import copy_rows
 from epihelm.execution.progress import Advance
-from epihelm.kernels.arrays import Floats, Ints, Keys
+from epihelm.kernels.arrays import Bools, Floats, Ints, Keys
 from epihelm.kernels.draws import keys_of, uniforms
 from epihelm.models.uncertain import reporting
 from epihelm.models.uncertain.doubt import Doubt
@@ -154,7 +154,7 @@ def _shares(log_weights: Floats) -> Floats:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _resampled(shares: Floats, wanted: "np.ndarray[tuple[int], np.dtype[np.bool_]]", luck: Floats) -> tuple[Ints, Ints]:
+def _resampled(shares: Floats, wanted: Bools, luck: Floats) -> tuple[Ints, Ints]:
     """Systematic resampling in the wanted sets: the rows that are lost, and the row that each becomes a copy of."""
     size = shares.shape[1]
     reached = np.minimum(np.floor(size * shares.cumsum(axis=1) + luck[:, None]), size).astype(np.int64)

@@ -12,7 +12,8 @@ import pandas as pd
 from epihelm.calibration.columns import columns_of
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
-from epihelm.data.country import Data, Reading, check_keywords
+from epihelm.data.asking import Reading, check_keywords
+from epihelm.data.country import Data
 from epihelm.kernels.arrays import Floats, Ints
 from epihelm.models.uncertain.reporting import Report, steps_per_day
 from epihelm.policies.basic import Constant, Schedule

@@ -34,7 +34,7 @@ def calibrate(
     from epihelm.calibration.calibrating import calibrate_target, target_of
     from epihelm.calibration.settings import CalibrateSettings
     from epihelm.cli.output import on_stderr
-    from epihelm.data.country import Reading, column_names, row_filters
+    from epihelm.data.asking import Reading, column_names, row_filters
     from epihelm.results.provenance import make_request
     from epihelm.results.result import Result
     from epihelm.study.calibrating import with_samples

@@ -34,7 +34,8 @@ def _read(
     where: list[str] | None,
 ) -> "Country":
     """Read the data, and say what was repaired."""
-    from epihelm.data.country import column_names, read_data, row_filters
+    from epihelm.data.asking import column_names, row_filters
+    from epihelm.data.country import read_data
 
     names = column_names(columns or ())
     found = read_data(

@@ -32,7 +32,7 @@ def forecast(
 ) -> None:
     """Forecast daily or weekly counts, and say how fast they are growing."""
     from epihelm.cli.output import on_stderr
-    from epihelm.data.country import Reading, column_names, row_filters
+    from epihelm.data.asking import Reading, column_names, row_filters
     from epihelm.forecasting.forecast import forecast_source
     from epihelm.forecasting.sources import source_of
     from epihelm.results.provenance import make_request

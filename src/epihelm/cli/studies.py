@@ -23,7 +23,7 @@ def examples(
     name: Annotated[str | None, Argument(help="Print this study, to save and edit.")] = None,
 ) -> None:
     """List the built-in studies, or print one to edit."""
-    from epihelm.data.country import SAMPLE, sample_path
+    from epihelm.data.asking import SAMPLE, sample_path
     from epihelm.study import files
 
     if name == SAMPLE:

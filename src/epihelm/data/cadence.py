@@ -2,16 +2,21 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 WEEK = 7
 _FEWEST_WEEKS = 3  # weekly steps in a row that are no coincidence
 _SMALL = 3  # a file with counts this small and never a 0 leaves its zeros out
 
 
+def gaps_between(dates: ArrayLike) -> NDArray[np.int64]:
+    """The days from each date to the next."""
+    return np.diff(np.asarray(dates).astype("datetime64[D]")).astype(np.int64)
+
+
 def is_weekly(days: NDArray[np.datetime64]) -> bool:
     """Whether these days, in order, are whole weeks apart, and mostly one."""
-    gaps = np.diff(days.astype("datetime64[D]")).astype(np.int64)
+    gaps = gaps_between(days)
     return len(gaps) >= 2 and not (gaps % WEEK).any() and bool((gaps == WEEK).mean() >= 0.5)
 
 
@@ -22,7 +27,7 @@ def with_empty_days(counts: "pd.Series[float]", weekly: bool, complete: bool) ->
     event is listed, as in a line list.
     """
     step = WEEK if weekly else 1
-    gaps = np.diff(counts.index.to_numpy().astype("datetime64[D]")).astype(np.int64)
+    gaps = gaps_between(counts.index)
     if not len(gaps) or gaps.max() <= step:
         return counts, True
     regular = not weekly and len(gaps) >= 2 and gaps.max() <= 1.5 * gaps.min()

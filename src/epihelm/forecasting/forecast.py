@@ -9,8 +9,9 @@ import pandas as pd
 from epihelm import overrides
 from epihelm.core.errors import InputError, inside
 from epihelm.core.parameters import whole_number
+from epihelm.data.asking import Reading, day_of
 from epihelm.data.cadence import WEEK
-from epihelm.data.country import Data, Reading, day_of
+from epihelm.data.country import Data
 from epihelm.execution.machine import serial_algebra
 from epihelm.execution.progress import track
 from epihelm.forecasting import words

@@ -13,8 +13,8 @@ import pandas as pd
 from epihelm.core.errors import InputError, suggest
 from epihelm.data import dating, layouts
 from epihelm.data import vocabulary as means
+from epihelm.data.asking import Reading, checked_request
 from epihelm.data.cadence import WEEK
-from epihelm.data.country import Reading, checked_request
 from epihelm.data.counts import MAX_POPULATION, POPULATION_RULE
 from epihelm.data.places import place_of
 from epihelm.data.reading.grid import normalise

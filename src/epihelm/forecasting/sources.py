@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from epihelm.core.errors import InputError
+from epihelm.data.asking import Reading, check_keywords
 from epihelm.data.country import (
     Country,
     Data,
-    Reading,
     as_at_its_end,
     begins_with_a_count,
-    check_keywords,
     country_from,
     doubts_of,
     reading_options,

@@ -11,7 +11,8 @@ from epihelm.calibration.settings import CalibrateSettings
 from epihelm.calibration.storing import past_of
 from epihelm.core.errors import InputError, inside
 from epihelm.core.model import Model
-from epihelm.data.country import Data, Reading
+from epihelm.data.asking import Reading
+from epihelm.data.country import Data
 from epihelm.execution.cluster import executor_for
 from epihelm.models.uncertain.laying import made_uncertain
 from epihelm.overrides import Overrides
